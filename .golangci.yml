@@ -1,0 +1,126 @@
+version: "2"
+
+run:
+  tests: true
+  allow-serial-runners: true
+
+issues:
+  max-issues-per-linter: 0
+  max-same-issues: 0
+
+formatters:
+  enable: [gofmt, goimports]
+
+linters:
+  default: standard
+  enable:
+    - bidichk
+    - bodyclose
+    - copyloopvar
+    - depguard
+    - durationcheck
+    - errname
+    - errorlint
+    - gocheckcompilerdirectives
+    - gocritic
+    - intrange
+    - misspell
+    - nilnesserr
+    - nolintlint
+    - reassign
+    - revive
+    - unconvert
+    - unparam
+    - usetesting
+    - wastedassign
+
+  exclusions:
+    rules:
+      # A test's clean-up has nobody to report a failed Close to.
+      - path: _test\.go$
+        linters: [errcheck]
+        text: \.Close` is not checked
+
+  settings:
+    nolintlint:
+      require-explanation: true
+      require-specific: true
+
+    revive:
+      rules:
+        - name: blank-imports
+        - name: context-as-argument
+          arguments:
+            - allow-types-before: "*testing.T,*testing.B,testing.TB"
+        - name: context-keys-type
+        - name: dot-imports
+        - name: error-return
+        - name: error-strings
+        - name: errorf
+        - name: increment-decrement
+        - name: indent-error-flow
+        - name: package-comments
+        - name: range
+        - name: receiver-naming
+        - name: superfluous-else
+        - name: time-naming
+        - name: unreachable-code
+        - name: var-declaration
+
+    depguard:
+      rules:
+        # The benchmark needs bare AES-GCM for its baseline.
+        sealing:
+          files: [$all, "!$test", "!**/internal/seal/**", "!**/internal/bench/**"]
+          deny:
+            - {pkg: crypto/aes, desc: &sealing only internal/seal handles keys and ciphers}
+            - {pkg: crypto/cipher, desc: *sealing}
+            - {pkg: crypto/hkdf, desc: *sealing}
+
+        # The cache's layers, from the top. None imports one above it:
+        # server, protocol, verb, store, index, (heap, merkle), (journal, region).
+        # Each rule names a layer and lists the folders below it.
+        below-server:
+          files:
+            - "!$test"
+            - "**/internal/cache/{protocol,verb,store,index,heap,merkle,journal,region}/**"
+          deny:
+            - pkg: github.com/cloakroom/cloakroom/internal/cache/server
+              desc: &layering a layer never imports one above it
+        below-protocol:
+          files:
+            - "!$test"
+            - "**/internal/cache/{verb,store,index,heap,merkle,journal,region}/**"
+          deny:
+            - pkg: github.com/cloakroom/cloakroom/internal/cache/protocol
+              desc: *layering
+        below-verb:
+          files:
+            - "!$test"
+            - "**/internal/cache/{store,index,heap,merkle,journal,region}/**"
+          deny:
+            - pkg: github.com/cloakroom/cloakroom/internal/cache/verb
+              desc: *layering
+        below-store:
+          files:
+            - "!$test"
+            - "**/internal/cache/{index,heap,merkle,journal,region}/**"
+          deny:
+            - pkg: github.com/cloakroom/cloakroom/internal/cache/store
+              desc: *layering
+        below-index:
+          files:
+            - "!$test"
+            - "**/internal/cache/{heap,merkle,journal,region}/**"
+          deny:
+            - pkg: github.com/cloakroom/cloakroom/internal/cache/index
+              desc: *layering
+        below-heap-and-merkle:
+          files:
+            - "!$test"
+            - "**/internal/cache/{journal,region}/**"
+          deny:
+            - pkg: github.com/cloakroom/cloakroom/internal/cache/heap
+              desc: *layering
+            - pkg: github.com/cloakroom/cloakroom/internal/cache/merkle
+              desc: *layering
