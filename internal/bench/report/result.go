@@ -1,0 +1,132 @@
+// Package report holds a benchmark's results, and writes them as a table or as JSON.
+package report
+
+import (
+	"encoding/json"
+	"fmt"
+	"io"
+	"runtime"
+	"slices"
+)
+
+// Unit is what a figure counts.
+type Unit string
+
+// The units that the table knows how to round.
+const (
+	OpsPerSecond Unit = "ops/s"
+	Nanoseconds  Unit = "ns"
+	Percent      Unit = "%"
+)
+
+// Verdict says how a result stands to its target.
+type Verdict string
+
+// A result without a target has the empty verdict.
+const (
+	Met    Verdict = "met"
+	Missed Verdict = "missed"
+)
+
+// Target bounds the ratio of our figure to the peer's. One field is set.
+type Target struct {
+	AtLeast float64 `json:"at_least,omitempty"`
+	AtMost  float64 `json:"at_most,omitempty"`
+}
+
+func (t Target) String() string {
+	if t.AtMost != 0 {
+		return fmt.Sprintf("<= %.2fx", t.AtMost)
+	}
+	return fmt.Sprintf(">= %.2fx", t.AtLeast)
+}
+
+// Round is one measurement of each side. Peer is zero if there is no peer.
+type Round struct {
+	Ours float64 `json:"ours"`
+	Peer float64 `json:"peer,omitempty"`
+}
+
+// Detail is a further figure, taken on both sides.
+type Detail struct {
+	Name string  `json:"name"`
+	Ours float64 `json:"ours"`
+	Peer float64 `json:"peer"`
+}
+
+// Result is one line of the table.
+type Result struct {
+	Suite   string `json:"suite"`
+	Measure string `json:"measure"`
+	// PeerName says what ours is compared with, if anything.
+	PeerName string `json:"peer_name,omitempty"`
+	Unit     Unit   `json:"unit"`
+	// Ours and Peer are medians. Ratio is the median of the rounds' own
+	// ratios, so that a slow spell of the machine cancels out.
+	Ours    float64  `json:"ours"`
+	Peer    float64  `json:"peer,omitempty"`
+	Ratio   float64  `json:"ratio,omitempty"`
+	Target  *Target  `json:"target,omitempty"`
+	Verdict Verdict  `json:"verdict,omitempty"`
+	Rounds  []Round  `json:"rounds"`
+	Details []Detail `json:"details,omitempty"`
+}
+
+// Summarize makes a result of one round or more.
+func Summarize(measure, peerName string, unit Unit, rounds []Round) Result {
+	var ours, peer []float64
+	for _, round := range rounds {
+		ours, peer = append(ours, round.Ours), append(peer, round.Peer)
+	}
+	return Result{
+		Measure: measure, PeerName: peerName, Unit: unit, Rounds: rounds,
+		Ours: median(ours), Peer: median(peer), Ratio: median(ratios(rounds)),
+	}
+}
+
+// Judge holds the result to target. With no ratio, any target is missed.
+func (r *Result) Judge(target Target) {
+	r.Target, r.Verdict = &target, Missed
+	if r.Ratio > 0 && r.Ratio >= target.AtLeast && (target.AtMost == 0 || r.Ratio <= target.AtMost) {
+		r.Verdict = Met
+	}
+}
+
+// CountMissed counts the results that miss their targets.
+func CountMissed(results []Result) (missed int) {
+	for _, result := range results {
+		if result.Verdict == Missed {
+			missed++
+		}
+	}
+	return missed
+}
+
+// WriteJSON writes the results, every round included, and the kind of machine.
+func WriteJSON(out io.Writer, results []Result) error {
+	encoder := json.NewEncoder(out)
+	encoder.SetIndent("", "  ")
+	return encoder.Encode(struct {
+		Go      string   `json:"go"`
+		Arch    string   `json:"arch"`
+		CPUs    int      `json:"cpus"`
+		Results []Result `json:"results"`
+	}{runtime.Version(), runtime.GOARCH, runtime.NumCPU(), results})
+}
+
+func ratios(rounds []Round) (ratios []float64) {
+	for _, round := range rounds {
+		if round.Peer != 0 {
+			ratios = append(ratios, round.Ours/round.Peer)
+		}
+	}
+	return ratios
+}
+
+func median(values []float64) float64 {
+	if len(values) == 0 {
+		return 0
+	}
+	sorted := slices.Sorted(slices.Values(values))
+	return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2
+}
