@@ -64,6 +64,8 @@ const (
 	LoadValue Access = 1 << iota
 	// CountRead counts the request as a read, for eviction, Fetched and LastAccess.
 	CountRead
+	// outdates drops the current item if its replacement cannot be stored.
+	outdates
 )
 
 // Decision picks a Change, given the current item, if one was found. It runs

@@ -1,0 +1,66 @@
+package heap
+
+// Survey is what the segments look like to a cleaner. A segment in it is None
+// where there is no candidate.
+type Survey struct {
+	// Emptiest is the closed segment with the fewest live bytes.
+	Emptiest     Segment
+	EmptiestLive int
+	// Closed is the size of all closed segments, and Garbage the dead part of it.
+	Closed, Garbage int64
+	// Expired holds expired records, and Due is such a one that is worth a sweep.
+	Expired, Due Segment
+	Streams      [streams]StreamSurvey
+}
+
+// StreamSurvey describes one stream.
+type StreamSurvey struct {
+	Oldest Segment
+	// Age is the number of segments that were begun since Oldest was.
+	Age      uint64
+	Segments int
+}
+
+// Survey looks over all segments. That is done about once for each one filled,
+// and so is cheaper than keeping them sorted.
+func (h *Heap) Survey(now uint32) Survey {
+	v := Survey{Emptiest: None, Expired: None, Due: None}
+	for stream := range v.Streams {
+		v.Streams[stream].Oldest = None
+	}
+	for i := range h.segments {
+		s, seg := Segment(i), &h.segments[i]
+		if seg.use != forRecords || seg.live == 0 {
+			continue
+		}
+		if seg.earliest != 0 && seg.earliest <= now {
+			v.Expired = s
+			if seg.resweep <= now {
+				v.Due = s
+			}
+		}
+		stream := &v.Streams[seg.stream]
+		stream.Segments++
+		if age := h.state.versions.Since(seg.version); stream.Oldest == None || age > stream.Age {
+			stream.Oldest, stream.Age = s, age
+		}
+		if h.isOpen(s) {
+			continue
+		}
+		v.Closed += int64(h.segmentSize)
+		v.Garbage += int64(h.segmentSize - seg.live)
+		if v.Emptiest == None || int(seg.live) < v.EmptiestLive {
+			v.Emptiest, v.EmptiestLive = s, int(seg.live)
+		}
+	}
+	return v
+}
+
+// StreamOf returns the stream that a record is in.
+func (h *Heap) StreamOf(ref Ref) Stream { return h.segments[ref.segment()].stream }
+
+// MayHaveExpired is false if the record has certainly not expired.
+func (h *Heap) MayHaveExpired(ref Ref, now uint32) bool {
+	earliest := h.segments[ref.segment()].earliest
+	return earliest != 0 && earliest <= now
+}

@@ -1,0 +1,142 @@
+package region
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"os"
+	"runtime/debug"
+	"time"
+
+	"golang.org/x/sys/unix"
+	"golang.org/x/time/rate"
+)
+
+// HeaderSize is the room for the label at the start of every arena.
+const HeaderSize = 4096
+
+// The label keeps a mistyped path from destroying some other file. Nothing
+// else relies on it, so it need not be authenticated.
+const (
+	labelPrefix = "cloakroom arena, format "
+	label       = labelPrefix + "1\n"
+)
+
+type arenaFile struct {
+	file     *os.File
+	size     int64
+	warnings rate.Sometimes
+}
+
+// MapArenaFile maps the file at path, shared, creating and sizing it as needed.
+func MapArenaFile(path string, size int64) (Arena, error) {
+	file, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE, 0o600)
+	if err != nil {
+		return Arena{}, fmt.Errorf("cannot open the arena: %w", err)
+	}
+	f := &arenaFile{file: file, size: size, warnings: rate.Sometimes{Interval: time.Minute}}
+	mem, err := f.claim()
+	if err != nil {
+		_ = file.Close() // the first error is the cause
+		return Arena{}, fmt.Errorf("cannot use %s as the arena: %w", path, err)
+	}
+	return Arena{mem: mem, file: f}, nil
+}
+
+func (f *arenaFile) claim() ([]byte, error) {
+	info, err := f.file.Stat()
+	if err != nil {
+		return nil, err
+	}
+	if !info.Mode().IsRegular() {
+		return nil, errors.New("it is not a regular file")
+	}
+	if err := unix.Flock(f.fd(), unix.LOCK_EX|unix.LOCK_NB); errors.Is(err, unix.EWOULDBLOCK) {
+		return nil, errors.New("another cache is using it")
+	} else if err != nil {
+		return nil, fmt.Errorf("locking it: %w", err)
+	}
+	if err := f.checkLabel(info.Size()); err != nil {
+		return nil, err
+	}
+	if err := f.reserve(); err != nil {
+		_ = f.file.Truncate(info.Size()) // give back what was reserved
+		return nil, fmt.Errorf("reserving %d MiB for it: %w", f.size>>20, err)
+	}
+	if err := f.file.Truncate(f.size); err != nil {
+		return nil, err
+	}
+	if err := f.writeLabel(); err != nil {
+		return nil, err
+	}
+	return unix.Mmap(f.fd(), 0, int(f.size), unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED)
+}
+
+// checkLabel accepts an arena, or a file that holds nothing but zeros.
+func (f *arenaFile) checkLabel(size int64) error {
+	chunk := make([]byte, 1<<16)
+	for offset := int64(0); offset < size; offset += int64(len(chunk)) {
+		n, err := f.file.ReadAt(chunk, offset)
+		if err != nil && !errors.Is(err, io.EOF) {
+			return err
+		}
+		if offset == 0 && bytes.HasPrefix(chunk[:n], []byte(labelPrefix)) {
+			return nil
+		}
+		if bytes.Count(chunk[:n], []byte{0}) != n {
+			return errors.New("it holds other data, which would be overwritten; remove it or choose another path")
+		}
+	}
+	return nil
+}
+
+func (f *arenaFile) writeLabel() error {
+	_, err := f.file.WriteAt([]byte(label), 0)
+	return err
+}
+
+// reserve allocates every block now, so that a full disk is an error at start.
+func (f *arenaFile) reserve() error {
+	err := unix.Fallocate(f.fd(), 0, 0, f.size)
+	for errors.Is(err, unix.EINTR) {
+		err = unix.Fallocate(f.fd(), 0, 0, f.size)
+	}
+	if errors.Is(err, unix.EOPNOTSUPP) {
+		return f.file.Truncate(f.size)
+	}
+	return err
+}
+
+func (f *arenaFile) fd() int { return int(f.file.Fd()) }
+
+func (f *arenaFile) close() error {
+	// If the label was scribbled on, the next start should still know the file.
+	return errors.Join(f.writeLabel(), f.file.Close())
+}
+
+// copy survives a file that was cut short under the mapping. Should the second
+// try fault too, the lost read or write fails verification like any other change.
+func (f *arenaFile) copy(dst, src []byte) {
+	if copyUnlessFault(dst, src) {
+		return
+	}
+	err := f.reserve()
+	f.warnings.Do(func() {
+		slog.Warn("the arena file was cut short, or its disk failed", "file", f.file.Name(), "restored", err == nil)
+	})
+	copyUnlessFault(dst, src)
+}
+
+func copyUnlessFault(dst, src []byte) (ok bool) {
+	before := debug.SetPanicOnFault(true)
+	defer func() {
+		debug.SetPanicOnFault(before)
+		if !ok {
+			_ = recover()
+		}
+	}()
+	copy(dst, src)
+	return true
+}

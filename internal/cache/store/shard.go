@@ -1,0 +1,117 @@
+package store
+
+import (
+	"fmt"
+
+	"github.com/cloakroom/cloakroom/internal/cache/crashpoint"
+	"github.com/cloakroom/cloakroom/internal/cache/heap"
+	"github.com/cloakroom/cloakroom/internal/cache/index"
+	"github.com/cloakroom/cloakroom/internal/cache/journal"
+	"github.com/cloakroom/cloakroom/internal/cache/merkle"
+	"github.com/cloakroom/cloakroom/internal/cache/region"
+	"github.com/cloakroom/cloakroom/internal/seal"
+)
+
+// condition names work that is too large for the journal. It is set first and
+// cleared last, and the work can be started over, so a successor can finish it.
+type condition uint8
+
+const (
+	needsReset condition = iota // as zeroed memory does
+	needsRecount
+	sound
+)
+
+type shardState struct {
+	condition condition
+	flushes   uint32 // those that this shard has carried out
+	lastCAS   uint64
+	counters  counters
+}
+
+type shard struct {
+	store   *Store
+	number  int
+	lock    *region.Lock
+	state   *shardState
+	journal *journal.Journal
+	tree    *merkle.Tree
+	table   *index.Table
+	heap    *heap.Heap
+	heat    heat
+	recent  recentReads
+
+	// The rest belongs to the request that holds the lock.
+	now    Time
+	target target
+	alarms []error
+}
+
+func newShard(s *Store, number int, plan layout, trusted *region.Trusted, arena region.Arena) *shard {
+	lock, state, j := region.NewLock(trusted), region.New[shardState](trusted), journal.New(trusted)
+	sealer := func(purpose string) *seal.Sealer { return seal.NewSealer(s.state.key.Derive(purpose, number)) }
+	tree := merkle.New(plan.tree, trusted, arena, sealer("cache/nodes"), j)
+	// The leaves start where the heap does, in the frames that it lends.
+	frames := arena.Part(plan.tree.InnerSize(), arena.Size()-plan.tree.InnerSize())
+	return &shard{
+		store: s, number: number, lock: lock, state: state, journal: j, tree: tree,
+		table:  index.New(trusted, tree, plan.maxBuckets, j),
+		heap:   heap.New(trusted, frames, plan.segmentSize, sealer("cache/records"), j),
+		heat:   region.Slice[uint8](trusted, plan.heatBytes),
+		recent: region.Slice[recentRead](trusted, plan.recentReads),
+	}
+}
+
+// enter takes the lock, and leaves the shard sound and up to date.
+func (s *shard) enter() {
+	s.lock.Acquire()
+	s.now = s.store.Now()
+	if flushes := s.store.state.flushes.count(s.now); flushes != s.state.flushes {
+		s.setCondition(needsReset)
+		s.state.flushes = flushes
+	}
+	if s.state.condition != sound {
+		s.restore()
+	}
+}
+
+func (s *shard) leave() {
+	alarms := s.alarms
+	s.alarms, s.target = nil, target{}
+	s.heap.EndRequest()
+	s.lock.Release()
+	if report := s.store.config.OnTamper; report != nil {
+		for _, alarm := range alarms {
+			report(fmt.Errorf("%w, in shard %d", alarm, s.number))
+		}
+	}
+}
+
+func (s *shard) setCondition(c condition) {
+	crashpoint.Pass()
+	s.state.condition = c
+	crashpoint.Pass()
+}
+
+// restore does the work that the condition names.
+func (s *shard) restore() {
+	if s.state.condition == needsRecount && !s.recount() {
+		s.setCondition(needsReset)
+	}
+	if s.state.condition == needsReset {
+		s.table.Reset()
+		s.heap.Reset()
+		clear(s.heat)
+		s.lendFor(s.table.Buckets())
+	}
+	s.setCondition(sound)
+}
+
+// rollBack takes back a mutation that failed, or whose process died.
+func (s *shard) rollBack() {
+	s.journal.Undo()
+	s.heap.Abandon()
+	if s.state.condition == sound {
+		s.heap.Reckon()
+	}
+}
