@@ -1,0 +1,110 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/cloakroom/cloakroom/internal/bench/cachebench"
+	"github.com/cloakroom/cloakroom/internal/bench/report"
+)
+
+func newBenchCacheCommand() *cobra.Command {
+	options := cachebench.DefaultOptions()
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use:   "cache [SUITE...]",
+		Short: "Measure the cache's speed and hit ratio",
+		Long:  benchCacheHelp(),
+		Example: `  cloakroom bench cache
+  cloakroom bench cache get --keys 1000000 --cpuprofile get.pprof
+  cloakroom bench cache --server 127.0.0.1:11211 --peer 127.0.0.1:11212 --reads 95`,
+		RunE: func(cmd *cobra.Command, names []string) error {
+			suites, err := chooseSuites(names, options, cmd.Flags())
+			if err != nil {
+				return err
+			}
+			if err := checkBenchRanges(options); err != nil {
+				return err
+			}
+			return runCacheBench(cmd, suites, options, asJSON)
+		},
+	}
+	flags := cmd.Flags()
+	flags.SortFlags = false
+	flags.StringVar(&options.Server, "server", "", "measure the server at `ADDR`, a HOST:PORT or a socket's path; this stores items there")
+	flags.StringVar(&options.Peer, "peer", "", "compare with the server at `ADDR`")
+	flags.IntVar(&options.Keys, "keys", 0, "number of keys, except in hit-ratio (default 10 M in process, 1 M on servers)")
+	flags.IntVar(&options.MemoryMB, "memory", 0, "`MB` for each cache, except in hit-ratio (default enough for every key)")
+	flags.IntVar(&options.Rounds, "rounds", options.Rounds, "timed rounds for each side")
+	flags.DurationVar(&options.Duration, "duration", options.Duration, "length of a round")
+	flags.DurationVar(&options.Warmup, "warmup", options.Warmup, "length of the untimed first round")
+	flags.Uint64Var(&options.Seed, "seed", options.Seed, "seed of the request sequences")
+	flags.IntVar(&options.HitMemoryMB, "hit-memory", options.HitMemoryMB, "hit-ratio: `MB` for each server")
+	flags.IntVar(&options.HitPace, "hit-pace", options.HitPace, "hit-ratio: most gets a second")
+	flags.AddFlagSet(matrixFlags(&options.Matrix))
+	flags.BoolVar(&asJSON, "json", false, "print JSON, with every round")
+	flags.StringVar(&options.CPUProfile, "cpuprofile", "", "profile the timed in-process rounds into `FILE`, then FILE.2 and so on")
+	return cmd
+}
+
+func matrixFlags(matrix *cachebench.Matrix) *pflag.FlagSet {
+	flags := pflag.NewFlagSet(cachebench.YCSB, pflag.ContinueOnError)
+	flags.SortFlags = false
+	flags.Float64SliceVar(&matrix.Skews, "skew", matrix.Skews, "ycsb: Zipf `exponents`; 0 is uniform")
+	flags.Lookup("skew").DefValue = strings.ReplaceAll(fmt.Sprint(matrix.Skews), " ", ",")
+	flags.IntSliceVar(&matrix.ReadPercents, "reads", matrix.ReadPercents, "ycsb: `percentages` of gets")
+	flags.IntSliceVar(&matrix.ValueSizes, "value-size", matrix.ValueSizes, "ycsb: value `sizes` in bytes")
+	flags.IntVar(&matrix.Connections, "connections", matrix.Connections, "ycsb: connections to each server")
+	flags.IntVar(&matrix.Depth, "depth", matrix.Depth, "ycsb: requests in flight on each connection")
+	flags.IntVar(&matrix.TrustedMB, "trusted-memory", 0, "ycsb: `MB` of trusted memory in process (default the store's own)")
+	return flags
+}
+
+func benchCacheHelp() string {
+	var help strings.Builder
+	help.WriteString(`Measure the cache and a peer in alternating rounds, and print the median of the
+rounds' ratios. Every reply is checked. Run it on an otherwise idle machine.
+
+Suites:
+`)
+	for _, suite := range cachebench.Suites() {
+		fmt.Fprintf(&help, "  %-15s %s\n", suite.Name, suite.Summary)
+	}
+	help.WriteString(`
+With no SUITE all but ycsb run, which takes several minutes, 6 GB of memory and
+memcached on PATH. With --server and no SUITE, ycsb runs.
+
+A missed target gives exit code 1. Targets apply at the default --keys and
+--hit-memory only.`)
+	return help.String()
+}
+
+func runCacheBench(cmd *cobra.Command, suites []cachebench.Suite, options cachebench.Options, asJSON bool) error {
+	self, err := os.Executable()
+	if err != nil {
+		return err
+	}
+	options.ServeCommand = []string{self, "cache", "serve"}
+	options.Progress = cmd.ErrOrStderr()
+
+	results, err := cachebench.Run(cmd.Context(), suites, options)
+	if len(results) == 0 {
+		return err
+	}
+	write := report.WriteTable
+	if asJSON {
+		write = report.WriteJSON
+	}
+	if err := errors.Join(err, write(cmd.OutOrStdout(), results)); err != nil {
+		return err
+	}
+	if missed := report.CountMissed(results); missed > 0 {
+		return fmt.Errorf("%d of %d measures missed the target", missed, len(results))
+	}
+	return nil
+}

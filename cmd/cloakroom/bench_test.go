@@ -1,0 +1,68 @@
+package main
+
+import (
+	"context"
+	"encoding/json"
+	"io"
+	"strings"
+	"testing"
+
+	"github.com/cloakroom/cloakroom/internal/bench/report"
+	"github.com/cloakroom/cloakroom/internal/cache/cachetest"
+)
+
+const tinyBench = " --keys 1000 --rounds 1 --duration 1ms --warmup 0"
+
+func benchOutput(ctx context.Context, line string) (string, error) {
+	var out strings.Builder
+	cmd := newBenchCommand()
+	cmd.SetArgs(strings.Fields(line))
+	cmd.SetOut(&out)
+	cmd.SetErr(io.Discard)
+	err := cmd.ExecuteContext(ctx)
+	return out.String(), err
+}
+
+func TestBenchRefusesWrongUsage(t *testing.T) {
+	// A line that is wrongly accepted must not start a whole benchmark.
+	canceled, cancel := context.WithCancel(t.Context())
+	cancel()
+	for line, want := range map[string]string{
+		"cash":                            `"cash"`,
+		"cache udp":                       `no suite named "udp"`,
+		"cache --reads 95":                "--reads applies only",
+		"cache hit-ratio --server ./sock": "neither --server nor --peer",
+		"cache ycsb --peer ./sock":        "--peer needs --server",
+		"cache ycsb --reads 50,101":       "--reads must be",
+		"cache ycsb --skew NaN":           "--skew must be",
+		"cache --rounds 0":                "--rounds must be",
+		"cache --duration 0":              "--duration must be",
+	} {
+		if _, err := benchOutput(canceled, line); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("bench %s: got %v, want an error with %q", line, err, want)
+		}
+	}
+}
+
+func TestBenchPrintsATable(t *testing.T) {
+	out, err := benchOutput(t.Context(), "cache trusted-memory"+tinyBench)
+	if err != nil || !strings.Contains(out, "15 MB trusted, 1000 keys") {
+		t.Errorf("got error %v and\n%s", err, out)
+	}
+}
+
+func TestBenchMeasuresAGivenServer(t *testing.T) {
+	addr := cachetest.StartMemcached(t)
+	out, err := benchOutput(t.Context(), "cache --json --skew 0 --reads 50 --value-size 64 --depth 4 --server "+addr+tinyBench)
+	if err != nil {
+		t.Fatal(err)
+	}
+	var decoded struct{ Results []report.Result }
+	if err := json.Unmarshal([]byte(out), &decoded); err != nil {
+		t.Fatal(err)
+	}
+	const want = "16 connections, depth 4, 1000 keys, 64 B, uniform, 50% gets"
+	if len(decoded.Results) != 1 || decoded.Results[0].Measure != want {
+		t.Errorf("got %s", out)
+	}
+}
