@@ -26,6 +26,7 @@ func TestEndlessInputIsBounded(t *testing.T) {
 		"blanks":       {"", " ", "", true},
 		"flags":        {"mg a", " v", "", true},
 		"not a get":    {"getx", " k", "", true},
+		"NUL":          {"get\x00", " k", "", true},
 		"one key":      {"get ", "k", errFormat, true},
 		"keys":         {"get ", strings.Repeat(" ", 1023) + "k", "CLIENT_ERROR line too long", true},
 		"text value":   {"set a 0 0 2000000000\r\n", "x", errTooLarge, false},
@@ -39,7 +40,10 @@ func TestEndlessInputIsBounded(t *testing.T) {
 			for sent := 0; sent <= maxRetrievalLine && !client.closed; sent += len(piece) {
 				got += client.send(piece)
 			}
-			if client.closed != c.hangsUp || !strings.Contains(got, c.reply) || strings.Count(got, "\n") > 1 {
+			if client.session.binding == Binary {
+				got = got[headerSize:]
+			}
+			if client.closed != c.hangsUp || strings.TrimSpace(got) != c.reply {
 				t.Errorf("closed=%v after %s", client.closed, brief(got))
 			}
 			if client.peakPending > smallItemLimit+maxLine {
@@ -83,6 +87,15 @@ func TestMultiGetBeyondTheBuffer(t *testing.T) {
 			}
 		}
 	}
+}
+
+func TestMultiGetWaitsForItsEnd(t *testing.T) {
+	c := smallServer(t).connect()
+	c.expect(t, "set a 0 0 1|1|", "STORED|")
+	// The CR is the last byte that the session will hold.
+	padding := strings.Repeat(" ", smallItemLimit+maxLine-len("get a"+longestKey+"\r"))
+	c.expect(t, "get a"+padding+longestKey, "")
+	c.expect(t, "|", "VALUE a 0 1|1|END|")
 }
 
 func TestLargeRepliesPause(t *testing.T) {

@@ -39,7 +39,7 @@ var textEdges = map[string][]string{
 		"set a 0 2147483647 1|1|get a|", "set a 0 2147483648 1|1|get a|", "add a 0 -1 1|1|add a 0 0 1|2|",
 		"gat -1 a a|", "set a 0 0 1|1|touch a -1|touch a 0|",
 	},
-	"data chunks": {"set a 0 0 1|1|", "set a 0 0 1|22|", "set a 0 0 3|2|", "set a 0 0 1\n2\n\n", "ms a 1 q|22|", "get a|", "set a 0 0 0||get a|"},
+	"data chunks": {"set a 0 0 1|1|", "set a 0 0 1|22|", "set a 0 0 3|2|", "set a 0 0 1\n2\n\n", "set a 0 0 1|2\r\r\n", "ms a 1 q|22|", "get a|", "set a 0 0 0||get a|"},
 	"noreply": {
 		"set a 0 0 1 noreply|1|add a 0 0 1 noreply|1|", "set a x 0 1 noreply|1|", "set a 0 0 1 noreply|22|", "set a 0 0 noreply|",
 		"set a 0 0 1 other|1|", "set a 0 0 1 noreply x|1|", "incr a noreply|", "incr a x noreply|", "touch a x noreply|", "get noreply|",
@@ -73,7 +73,7 @@ var textEdges = map[string][]string{
 	},
 	"base64": {
 		"ms AAEgCg== 1 b k|1|", "mg AAEgCg== b k v|", "me AAEgCg== b|", "ma AAEgCg== k b v|", "md AAEgCg== b k|", "mg AAEgCg== k b|",
-		"ms YQ== 1 b|1|get a|", "mg YQ b|", "mg ==== b|", "ms ? 1 b|1|", "md ? b|", "me ? b|",
+		"ms YQ== 1 b|1|get a|", "mg YQ b|", "mg \r b|", "mg ==== b|", "ms ? 1 b|1|", "md ? b|", "me ? b|",
 	},
 	"fetched": {
 		"ms a 1 T1000 F1|1|me a|", "mg a h u|", "mg a h l|", "mg a h|", "me a|", "ms a 1|2|mg a h|", "ms a 1|3|touch a 1000|mg a h|",
