@@ -54,9 +54,21 @@ func (s *Sealer) at(version Version, place uint32) (cipher.AEAD, []byte) {
 	return s.aead, s.nonce[:]
 }
 
+// Audit, which only tests set, sees each nonce as it is spent, with a value that
+// stands for its key.
+var Audit func(key [TagSize]byte, version Version, place uint32)
+
+func (s *Sealer) spend(version Version, place uint32) (cipher.AEAD, []byte) {
+	aead, nonce := s.at(version, place)
+	if Audit != nil {
+		Audit([TagSize]byte(aead.Seal(nil, make([]byte, len(nonce)), nil, nil)), version, place)
+	}
+	return aead, nonce
+}
+
 // Seal encrypts box, whose last TagSize bytes receive the tag.
 func (s *Sealer) Seal(box []byte, version Version, place uint32) {
-	aead, nonce := s.at(version, place)
+	aead, nonce := s.spend(version, place)
 	aead.Seal(box[:0], nonce, box[:len(box)-TagSize], nil)
 }
 
@@ -69,7 +81,7 @@ func (s *Sealer) Open(box []byte, version Version, place uint32) (message []byte
 
 // Sign is Seal without encryption (GMAC).
 func (s *Sealer) Sign(box []byte, version Version, place uint32) {
-	aead, nonce := s.at(version, place)
+	aead, nonce := s.spend(version, place)
 	size := len(box) - TagSize
 	aead.Seal(box[size:size], nonce, nil, box[:size])
 }

@@ -8,8 +8,8 @@ const (
 	reserve = 5
 	// These bound the pause of one write. Past them, the cleaner just evicts.
 	sweepsPerWrite      = 4
-	compactionsPerWrite = 24
-	rescuedPerWrite     = 16 // in segments
+	compactionsPerWrite = 48
+	rescuedPerWrite     = 16 // in segments, counted as no less than 32 KiB each
 )
 
 // makeRoom frees the reserve and extra more segments. It takes back expired and
@@ -21,7 +21,7 @@ func (s *shard) makeRoom(extra int) error {
 	}
 	mayEvict := !s.store.config.NoEviction
 	sweeps, compactions := sweepsPerWrite+extra, compactionsPerWrite*(1+extra)
-	rescues := (rescuedPerWrite + 2*extra) * s.heap.SegmentSize()
+	rescues := (rescuedPerWrite + 2*extra) * max(s.heap.SegmentSize(), 32*kib)
 	// The limit is never reached while anything is left to evict.
 	for steps := 4*s.heap.Segments() + compactions; s.heap.Free() < wanted; steps-- {
 		var err error
@@ -36,8 +36,6 @@ func (s *shard) makeRoom(extra int) error {
 			err = s.compact(v.Emptiest)
 		case mayEvict && nextToEvict(&v) != heap.None:
 			err = s.evict(nextToEvict(&v), wanted, &rescues)
-		case v.Expired != heap.None:
-			err = s.sweep(v.Expired)
 		default:
 			return ErrNoSpace
 		}
@@ -48,8 +46,29 @@ func (s *shard) makeRoom(extra int) error {
 	return nil
 }
 
-// worthCompacting holds while an eighth of the written segments is dead, so a
-// freed byte costs at most seven moved. Without eviction it tries harder.
+// admit refuses growth in a store that may not evict, while a sixteenth of it
+// is still spare. That much garbage lets the cleaner always make room, so
+// items can still be touched, and replaced by ones that are no larger.
+func (s *shard) admit(size int) error {
+	if size <= s.target.size {
+		return nil
+	}
+	const openOrInUse = 3
+	capacity := int64(s.heap.Segments()-reserve-openOrInUse) * int64(s.heap.SegmentSize()) / 16 * 15
+	for s.heap.LiveBytes()+s.heap.LentBytes()+int64(size) > capacity {
+		expired := s.heap.Survey(uint32(s.now)).Expired
+		if expired == heap.None {
+			return ErrNoSpace
+		}
+		if err := s.sweep(expired); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// worthCompacting holds while a quarter of one segment is dead, or an eighth of
+// all, so a freed byte costs at most seven moved. Without eviction it tries harder.
 func (s *shard) worthCompacting(v *heap.Survey) bool {
 	size := s.heap.SegmentSize()
 	switch {
@@ -58,7 +77,7 @@ func (s *shard) worthCompacting(v *heap.Survey) bool {
 	case s.store.config.NoEviction:
 		return v.Garbage >= int64(size) && v.EmptiestLive <= size-size/32
 	default:
-		return v.Garbage >= int64(size) && (v.Garbage*8 >= v.Closed || v.EmptiestLive <= size/4)
+		return v.Garbage >= int64(size) && (v.Garbage*8 >= v.Closed || v.EmptiestLive <= size*3/4)
 	}
 }
 

@@ -11,6 +11,7 @@ import (
 // target follows the record that a write replaces, while room is being made.
 type target struct {
 	ref    heap.Ref
+	size   int  // of its key and value
 	needed bool // its value is to be kept, so it may not be evicted
 }
 
@@ -34,7 +35,9 @@ func (s *shard) update(r request, dst []byte, access Access, decide Decision) (I
 		s.state.lastCAS++
 		item.CAS = s.state.lastCAS*uint64(len(s.store.shards)) + uint64(s.number)
 	}
-	s.target = target{ref: ref, needed: change == Amend}
+	if ref != 0 {
+		s.target = target{ref: ref, size: len(r.key) + current.Size, needed: change == Amend}
+	}
 	switch {
 	case change == Remove || item.Expiry.passed(s.now):
 		if ref != 0 {
@@ -49,6 +52,11 @@ func (s *shard) update(r request, dst []byte, access Access, decide Decision) (I
 }
 
 func (s *shard) replace(r request, item *Item) error {
+	if s.store.config.NoEviction {
+		if err := s.admit(len(r.key) + len(item.Value)); err != nil {
+			return err
+		}
+	}
 	if s.target.ref == 0 {
 		if err := s.growIndex(); err != nil {
 			return err
@@ -68,9 +76,7 @@ func (s *shard) replace(r request, item *Item) error {
 
 // amend writes a new record, which takes over the old one's body.
 func (s *shard) amend(r request, item *Item) error {
-	// Touching must work in a full store. It frees as much as it takes, so it may
-	// draw on the reserve.
-	if err := s.makeRoom(0); err != nil && (!errors.Is(err, ErrNoSpace) || s.heap.Free() < reserve-1) {
+	if err := s.makeRoom(0); err != nil {
 		return err
 	}
 	old := s.target.ref

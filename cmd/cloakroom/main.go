@@ -1,0 +1,88 @@
+// Cloakroom keeps data on memory, caches and storage that are not trusted.
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cloakroom/cloakroom/internal/integrity"
+)
+
+const (
+	exitDone = iota
+	exitFailed
+	exitUsage
+	exitTampered
+)
+
+func main() {
+	slog.SetDefault(slog.New(slog.NewTextHandler(os.Stderr, nil)))
+	ctx, stop := signal.NotifyContext(context.Background(), syscall.SIGINT, syscall.SIGTERM)
+	command, err := newRootCommand().ExecuteContextC(ctx)
+	stop()
+	code := exitCode(err)
+	if err != nil {
+		fmt.Fprintf(os.Stderr, "cloakroom: %v\n", err)
+	}
+	if code == exitUsage {
+		fmt.Fprintf(os.Stderr, "Run '%s --help' for usage.\n", command.CommandPath())
+	}
+	os.Exit(code)
+}
+
+func exitCode(err error) int {
+	switch {
+	case err == nil:
+		return exitDone
+	case errors.Is(err, integrity.ErrTampered):
+		return exitTampered
+	case errors.As(err, new(usageError)):
+		return exitUsage
+	default:
+		return exitFailed
+	}
+}
+
+type usageError struct{ error }
+
+func usageErrorf(format string, args ...any) error { return usageError{fmt.Errorf(format, args...)} }
+
+func newRootCommand() *cobra.Command {
+	root := &cobra.Command{
+		Use:           "cloakroom",
+		Short:         "Keep data on memory that you do not trust",
+		Example:       "  cloakroom cache serve -m 1024",
+		SilenceErrors: true,
+		SilenceUsage:  true,
+	}
+	root.SetFlagErrorFunc(func(_ *cobra.Command, err error) error { return usageError{err} })
+	root.AddCommand(newCacheCommand(), newBenchCommand())
+	refuseStrayArguments(root)
+	return root
+}
+
+// refuseStrayArguments makes them wrong usage. Left alone, cobra would answer a
+// mistyped command with help and exit code 0.
+func refuseStrayArguments(command *cobra.Command) {
+	kind := "unexpected argument"
+	if command.HasSubCommands() {
+		kind = "unknown command"
+		command.RunE = func(c *cobra.Command, _ []string) error { return c.Help() }
+	}
+	command.Args = func(_ *cobra.Command, args []string) error {
+		if len(args) > 0 {
+			return usageErrorf("%s %q", kind, args[0])
+		}
+		return nil
+	}
+	for _, child := range command.Commands() {
+		refuseStrayArguments(child)
+	}
+}

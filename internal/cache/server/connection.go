@@ -1,0 +1,77 @@
+package server
+
+import (
+	"slices"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/cloakroom/cloakroom/internal/cache/protocol"
+)
+
+type connection struct {
+	fd      int
+	session *protocol.Session
+	awaits  uint32 // the epoll event
+
+	unread []byte // input that the session has not consumed
+	unsent []byte // output that the socket has not taken
+	next   protocol.Next
+}
+
+// step does one read, one batch of requests and one write at most, so that no
+// client can keep the loop to itself. It returns the event to wait for.
+func (c *connection) step(l *loop) (awaits uint32, open bool) {
+	if len(c.unsent) > 0 {
+		if c.unsent, open = send(c.fd, c.unsent); !open {
+			return 0, false
+		}
+		return c.status()
+	}
+	in, own := c.unread, true
+	if c.awaits == unix.EPOLLIN {
+		if in, own, open = c.receive(l.in); !open {
+			return 0, false
+		}
+	}
+	var consumed int
+	consumed, l.out, c.next = c.session.Process(in, l.out[:0])
+	switch rest := in[consumed:]; {
+	case len(rest) == 0:
+		c.unread = nil
+	case own && (consumed == 0 || c.next == protocol.Drain):
+		c.unread = rest
+	default:
+		c.unread = slices.Clone(rest)
+	}
+	unsent, open := send(c.fd, l.out)
+	if !open {
+		return 0, false
+	}
+	c.unsent = slices.Clone(unsent)
+	return c.status()
+}
+
+func (c *connection) status() (awaits uint32, open bool) {
+	if len(c.unsent) > 0 || c.next == protocol.Drain {
+		return unix.EPOLLOUT, true
+	}
+	return unix.EPOLLIN, c.next != protocol.Hangup
+}
+
+// receive returns all unconsumed input, and whether it is in the connection's own
+// buffer. That grows with what arrives, not with what a request announces.
+func (c *connection) receive(shared []byte) (in []byte, own, open bool) {
+	if own = len(c.unread) > len(shared)/2; own {
+		if in = c.unread; len(in) == cap(in) {
+			room := len(in)
+			if missing := c.session.Want() - len(in); missing > 0 {
+				room = min(4*room, missing)
+			}
+			in = append(make([]byte, 0, len(in)+room), in...)
+		}
+	} else {
+		in = append(shared[:0], c.unread...)
+	}
+	n, open := receive(c.fd, in[len(in):cap(in)])
+	return in[:len(in)+n], own, open
+}

@@ -1,0 +1,87 @@
+package server
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net"
+	"os"
+	"strconv"
+	"strings"
+	"syscall"
+)
+
+// ListenTCP listens on each address, a host with or without a port of its own.
+// A name stands for all of its addresses that this machine has.
+func ListenTCP(ctx context.Context, addresses []string, defaultPort int) ([]net.Listener, error) {
+	var listeners []net.Listener
+	for _, address := range addresses {
+		host, port, err := net.SplitHostPort(address)
+		if err != nil {
+			host, port = strings.Trim(address, "[]"), strconv.Itoa(defaultPort)
+		}
+		more, err := listenOnHost(ctx, host, port)
+		listeners = append(listeners, more...)
+		if err != nil {
+			CloseAll(listeners)
+			return nil, fmt.Errorf("cannot listen on %s: %w", net.JoinHostPort(host, port), err)
+		}
+	}
+	return listeners, nil
+}
+
+func listenOnHost(ctx context.Context, host, port string) (listeners []net.Listener, err error) {
+	ips, err := net.DefaultResolver.LookupIPAddr(ctx, host)
+	for _, ip := range ips {
+		// Naming the family lets 0.0.0.0 and :: mean what they say, and both be given.
+		network := "tcp6"
+		if ip.IP.To4() != nil {
+			network = "tcp4"
+		}
+		var listener net.Listener
+		listener, err = new(net.ListenConfig).Listen(ctx, network, net.JoinHostPort(ip.String(), port))
+		if err == nil {
+			listeners = append(listeners, listener)
+		} else if !errors.Is(err, syscall.EADDRNOTAVAIL) && !errors.Is(err, syscall.EAFNOSUPPORT) {
+			return listeners, err
+		}
+	}
+	if len(listeners) > 0 {
+		return listeners, nil
+	}
+	return nil, err
+}
+
+// ListenUnix listens on a socket file with the given mode. It replaces a socket
+// that nobody listens on, and nothing else.
+func ListenUnix(ctx context.Context, path string, mode fs.FileMode) (net.Listener, error) {
+	if info, err := os.Lstat(path); err == nil && info.Mode().Type() == fs.ModeSocket {
+		conn, err := new(net.Dialer).DialContext(ctx, "unix", path)
+		if err == nil {
+			_ = conn.Close()
+		} else if errors.Is(err, syscall.ECONNREFUSED) {
+			_ = os.Remove(path) // if it stays, listening says so
+		}
+	}
+	// The file takes the socket's mode, so it is never more open than was asked.
+	config := net.ListenConfig{Control: func(_, _ string, raw syscall.RawConn) (err error) {
+		controlErr := raw.Control(func(fd uintptr) { err = syscall.Fchmod(int(fd), uint32(mode)) })
+		return errors.Join(controlErr, err)
+	}}
+	listener, err := config.Listen(ctx, "unix", path)
+	if err != nil {
+		return nil, fmt.Errorf("cannot listen on %s: %w", path, err)
+	}
+	if err := os.Chmod(path, mode); err != nil { // the umask took bits away
+		return nil, errors.Join(err, listener.Close())
+	}
+	return listener, nil
+}
+
+// CloseAll closes listeners, which may be closed already.
+func CloseAll(listeners []net.Listener) {
+	for _, listener := range listeners {
+		_ = listener.Close()
+	}
+}

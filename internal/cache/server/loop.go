@@ -1,0 +1,129 @@
+package server
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"sync"
+
+	"golang.org/x/sys/unix"
+)
+
+const (
+	inputBufferSize = 64 << 10
+	// An output buffer that one large value has stretched is not kept.
+	largestKeptOutput = 4 << 20
+)
+
+// loop serves its connections from one goroutine. They share its buffers, and
+// hold memory of their own only while a request or a reply is under way.
+type loop struct {
+	epoll, doorbell int
+	connections     map[int32]*connection
+	in, out         []byte
+
+	mutex    sync.Mutex
+	arrivals []*connection
+	stopping bool
+}
+
+func newLoop() (*loop, error) {
+	epoll, err := unix.EpollCreate1(unix.EPOLL_CLOEXEC)
+	if err != nil {
+		return nil, err
+	}
+	doorbell, err := unix.Eventfd(0, unix.EFD_CLOEXEC|unix.EFD_NONBLOCK)
+	if err != nil {
+		return nil, errors.Join(err, unix.Close(epoll))
+	}
+	l := &loop{epoll: epoll, doorbell: doorbell, connections: map[int32]*connection{}, in: make([]byte, inputBufferSize)}
+	if err := l.watch(unix.EPOLL_CTL_ADD, doorbell, unix.EPOLLIN); err != nil {
+		l.close()
+		return nil, err
+	}
+	return l, nil
+}
+
+func (l *loop) watch(op, fd int, events uint32) error {
+	return unix.EpollCtl(l.epoll, op, fd, &unix.EpollEvent{Events: events, Fd: int32(fd)})
+}
+
+// adopt hands a connection to the loop, from any goroutine.
+func (l *loop) adopt(c *connection) { l.tell(func() { l.arrivals = append(l.arrivals, c) }) }
+
+// stop makes run return, from any goroutine.
+func (l *loop) stop() { l.tell(func() { l.stopping = true }) }
+
+func (l *loop) tell(change func()) {
+	l.mutex.Lock()
+	defer l.mutex.Unlock()
+	change()
+	_, _ = unix.Write(l.doorbell, binary.NativeEndian.AppendUint64(nil, 1)) // fails only if it is ringing already
+}
+
+func (l *loop) run() error {
+	events := make([]unix.EpollEvent, 128)
+	for {
+		n, err := unix.EpollWait(l.epoll, events, -1)
+		if errors.Is(err, unix.EINTR) {
+			continue
+		} else if err != nil {
+			return fmt.Errorf("waiting for connections: %w", err)
+		}
+		for _, event := range events[:n] {
+			if c := l.connections[event.Fd]; c != nil {
+				l.serve(c)
+			} else if int(event.Fd) == l.doorbell && !l.answerDoorbell() {
+				return nil
+			}
+		}
+	}
+}
+
+// answerDoorbell reports whether the loop is to go on.
+func (l *loop) answerDoorbell() bool {
+	l.mutex.Lock()
+	defer l.mutex.Unlock()
+	_, _ = unix.Read(l.doorbell, l.in[:8]) // only to silence it
+	for _, c := range l.arrivals {
+		l.connections[int32(c.fd)], c.awaits = c, unix.EPOLLIN
+		if l.watch(unix.EPOLL_CTL_ADD, c.fd, c.awaits) != nil {
+			l.drop(c)
+		}
+	}
+	l.arrivals = nil
+	return !l.stopping
+}
+
+func (l *loop) serve(c *connection) {
+	awaits, open := c.step(l)
+	if open && awaits != c.awaits {
+		c.awaits = awaits
+		open = l.watch(unix.EPOLL_CTL_MOD, c.fd, awaits) == nil
+	}
+	if !open {
+		l.drop(c)
+	}
+	if cap(l.out) > largestKeptOutput {
+		l.out = nil
+	}
+}
+
+func (l *loop) drop(c *connection) {
+	delete(l.connections, int32(c.fd))
+	c.session.Close()
+	// A child process that is being started may share the socket, which would keep it watched.
+	_ = l.watch(unix.EPOLL_CTL_DEL, c.fd, 0)
+	_ = unix.Close(c.fd)
+}
+
+// close needs run to have returned.
+func (l *loop) close() {
+	for _, c := range l.connections {
+		l.drop(c)
+	}
+	for _, c := range l.arrivals {
+		l.drop(c)
+	}
+	_, _ = unix.Close(l.doorbell), unix.Close(l.epoll)
+}

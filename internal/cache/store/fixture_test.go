@@ -1,0 +1,134 @@
+package store
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"sync/atomic"
+
+	"github.com/cloakroom/cloakroom/internal/cache/heap"
+	"github.com/cloakroom/cloakroom/internal/cache/merkle"
+)
+
+const testEpoch = 1_800_000_000
+
+// tiny has one shard, 4 KiB segments, a few slots of Secure Cache and a deep tree.
+var tiny = Config{ArenaSize: 256 * kib, TrustedSize: 24 * kib, MaxItemSize: 32 * kib, Tuning: merkle.Tuning{Arity: 4, NoPinning: true}}
+
+// tester is what testing.T and rapid.T have in common.
+type tester interface {
+	Helper()
+	Fatalf(string, ...any)
+	Cleanup(func())
+}
+
+type fixture struct {
+	*Store
+	t    tester
+	time *atomic.Uint32
+}
+
+func open(t tester, config Config) fixture {
+	t.Helper()
+	f := fixture{t: t, time: new(atomic.Uint32)}
+	f.time.Store(testEpoch)
+	config.Clock = func() Time { return Time(f.time.Load()) }
+	var err error
+	if f.Store, err = Open(config); err != nil {
+		t.Fatalf("Open: %v", err)
+	}
+	t.Cleanup(func() { _ = f.Close() })
+	return f
+}
+
+func keyOf(n int) []byte { return fmt.Appendf(nil, "key-%012d", n) }
+
+func valueOf(seed, size int) []byte {
+	var key [32]byte
+	copy(key[:], keyOf(seed))
+	value := make([]byte, size)
+	_, _ = rand.NewChaCha8(key).Read(value)
+	return value
+}
+
+func (f fixture) set(n int, item Item) {
+	f.t.Helper()
+	if _, err := f.Set(keyOf(n), item); err != nil {
+		f.t.Fatalf("Set %d: %v", n, err)
+	}
+}
+
+// fill stores keys from up to but not including to, each with valueOf it.
+func (f fixture) fill(from, to, size int) {
+	f.t.Helper()
+	for n := from; n < to; n++ {
+		f.set(n, Item{Value: valueOf(n, size)})
+	}
+}
+
+// count returns how many of the keys that fill stored are still there.
+func (f fixture) count(from, to, size int) (found int) {
+	f.t.Helper()
+	for n := from; n < to; n++ {
+		item, err := f.Get(keyOf(n), nil)
+		if errors.Is(err, ErrNotFound) {
+			continue
+		}
+		if err != nil || !bytes.Equal(item.Value, valueOf(n, size)) {
+			f.t.Fatalf("Get %d: a value of %d bytes, %v", n, len(item.Value), err)
+		}
+		found++
+	}
+	return found
+}
+
+func (f fixture) remove(n int) error {
+	_, err := f.Update(keyOf(n), nil, 0, func(Item, bool) (Item, Change) { return Item{}, Remove })
+	return err
+}
+
+func (f fixture) touch(n int, expiry Time) error {
+	_, err := f.Update(keyOf(n), nil, 0, func(item Item, _ bool) (Item, Change) {
+		item.Expiry = expiry
+		return item, Amend
+	})
+	return err
+}
+
+func (f fixture) stats() Stats {
+	f.t.Helper()
+	stats, err := f.Stats()
+	if err != nil {
+		f.t.Fatalf("Stats: %v", err)
+	}
+	return stats
+}
+
+// audit opens every record, and checks that the books agree with a recount, so
+// that no space has leaked.
+func (f fixture) audit() {
+	f.t.Helper()
+	books := func(s *shard) string {
+		return fmt.Sprintf("%d entries, %d live bytes, %d free, %+v", s.table.Len(), s.heap.LiveBytes(), s.heap.Free(), s.heap.Survey(0))
+	}
+	var problem error
+	err := f.eachShard(func(s *shard) {
+		before := books(s)
+		for bucket := range s.table.Buckets() {
+			problem = errors.Join(problem, s.table.Visit(bucket, func(hash uint32, ref heap.Ref) {
+				if _, err := s.heap.Open(hash, ref); err != nil {
+					problem = err
+				} else if _, err := s.heap.AppendBody(nil, hash, ref); err != nil {
+					problem = err
+				}
+			}))
+		}
+		if !s.recount() || books(s) != before {
+			problem = fmt.Errorf("the books said %s; a recount says %s", before, books(s))
+		}
+	})
+	if err = errors.Join(err, problem); err != nil {
+		f.t.Fatalf("audit: %v", err)
+	}
+}

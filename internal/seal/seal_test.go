@@ -1,0 +1,78 @@
+package seal
+
+import (
+	"bytes"
+	"encoding/hex"
+	"fmt"
+	"log/slog"
+	"strings"
+	"testing"
+)
+
+func boxOf(message string) []byte { return append([]byte(message), make([]byte, TagSize)...) }
+
+func TestEveryByteAndBindingIsChecked(t *testing.T) {
+	key := NewKey()
+	sealer := NewSealer(key.Derive("a", 0))
+	modes := map[string]struct {
+		close func([]byte, Version, uint32)
+		check func(*Sealer, []byte, Version, uint32) bool
+	}{
+		"seal": {sealer.Seal, func(s *Sealer, box []byte, v Version, p uint32) bool { _, ok := s.Open(box, v, p); return ok }},
+		"sign": {sealer.Sign, (*Sealer).Verify},
+	}
+	for name, mode := range modes {
+		box := boxOf("a message of some length")
+		mode.close(box, 7, 9)
+		if !mode.check(sealer, bytes.Clone(box), 7, 9) {
+			t.Fatalf("%s: a good box was refused", name)
+		}
+		for i := range box {
+			changed := bytes.Clone(box)
+			changed[i] ^= 1
+			if mode.check(sealer, changed, 7, 9) {
+				t.Errorf("%s: byte %d is not checked", name, i)
+			}
+		}
+		for what, accepted := range map[string]bool{
+			"version": mode.check(sealer, bytes.Clone(box), 7+1<<32, 9),
+			"place":   mode.check(sealer, bytes.Clone(box), 7, 10),
+			"purpose": mode.check(NewSealer(key.Derive("b", 0)), bytes.Clone(box), 7, 9),
+			"number":  mode.check(NewSealer(key.Derive("a", 1)), bytes.Clone(box), 7, 9),
+			"key":     mode.check(NewSealer(NewKey().Derive("a", 0)), bytes.Clone(box), 7, 9),
+		} {
+			if accepted {
+				t.Errorf("%s: accepted under another %s", name, what)
+			}
+		}
+	}
+}
+
+func TestSealHidesAndOpenRestores(t *testing.T) {
+	sealer, box := NewSealer(NewKey()), boxOf("secret")
+	sealer.Seal(box, 1, 0)
+	if bytes.Contains(box, []byte("secret")) {
+		t.Error("the box shows its message")
+	}
+	if message, _ := sealer.Open(box, 1, 0); string(message) != "secret" {
+		t.Errorf("opened %q", message)
+	}
+}
+
+func TestHashDependsOnItsKey(t *testing.T) {
+	key, data := NewKey(), []byte("k")
+	first, again, other := NewHasher(key).Sum(data), NewHasher(key).Sum(data), NewHasher(NewKey()).Sum(data)
+	if first != again || first == other {
+		t.Errorf("hashes %x, %x and, under another key, %x", first, again, other)
+	}
+}
+
+func TestKeyIsNeverPrinted(t *testing.T) {
+	key := NewKey()
+	var out bytes.Buffer
+	fmt.Fprintf(&out, "%v %+v %#v %x %d", key, key, key, key, key)
+	slog.New(slog.NewJSONHandler(&out, nil)).Info("m", "key", key)
+	if strings.Count(out.String(), redacted) != 6 || strings.Contains(out.String(), hex.EncodeToString(key.secret[:])) {
+		t.Errorf("printed %s", out.String())
+	}
+}
