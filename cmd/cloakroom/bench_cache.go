@@ -23,6 +23,7 @@ func newBenchCacheCommand() *cobra.Command {
 		Example: `  cloakroom bench cache
   cloakroom bench cache get --keys 1000000 --cpuprofile get.pprof
   cloakroom bench cache --server 127.0.0.1:11211 --peer 127.0.0.1:11212 --reads 95`,
+		Args: cobra.ArbitraryArgs,
 		RunE: func(cmd *cobra.Command, names []string) error {
 			suites, err := chooseSuites(names, options, cmd.Flags())
 			if err != nil {

@@ -76,11 +76,13 @@ func refuseStrayArguments(command *cobra.Command) {
 		kind = "unknown command"
 		command.RunE = func(c *cobra.Command, _ []string) error { return c.Help() }
 	}
-	command.Args = func(_ *cobra.Command, args []string) error {
-		if len(args) > 0 {
-			return usageErrorf("%s %q", kind, args[0])
+	if command.Args == nil {
+		command.Args = func(_ *cobra.Command, args []string) error {
+			if len(args) > 0 {
+				return usageErrorf("%s %q", kind, args[0])
+			}
+			return nil
 		}
-		return nil
 	}
 	for _, child := range command.Commands() {
 		refuseStrayArguments(child)

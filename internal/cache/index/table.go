@@ -15,6 +15,7 @@ package index
 import (
 	"errors"
 	"math/bits"
+	"sync/atomic"
 	"unsafe"
 
 	"github.com/cloakroom/cloakroom/internal/cache/heap"
@@ -74,8 +75,13 @@ func asBucket(leaf *merkle.Leaf, err error) (*bucket, error) {
 	return (*bucket)(unsafe.Pointer(leaf)), err
 }
 
-// Prefetch starts the memory loads for a Find.
-func (t *Table) Prefetch(hash uint32) { t.tree.Prefetch(t.bucketOf(hash, false)) }
+// Prefetch starts the memory loads for a Find. It needs no lock: an outdated
+// size only makes it fetch the wrong bucket.
+func (t *Table) Prefetch(hash uint32) {
+	if buckets := atomic.LoadUint32(&t.state.buckets); buckets > 0 && buckets <= t.maxBuckets {
+		t.tree.Prefetch(bucketAmong(buckets, hash))
+	}
+}
 
 // Find offers the records with this hash to matches, which must not use the
 // table, and returns the one that it accepts, or zero.

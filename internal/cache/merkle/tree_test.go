@@ -127,7 +127,9 @@ func TestReplayAndSwapAreRefused(t *testing.T) {
 	for name, attack := range map[string]func(f fixture, old []byte){
 		"replay": func(f fixture, old []byte) { f.arena.Write(0, old) },
 		"zero":   func(f fixture, old []byte) { f.arena.Write(0, make([]byte, len(old))) },
-		"swap":   func(f fixture, _ []byte) { f.arena.Move(f.levels[0].offsetOf(7), f.levels[0].offsetOf(8), StoredLeafSize) },
+		"swap": func(f fixture, _ []byte) {
+			f.arena.Move(f.levels[0].offsetOf(7), f.levels[0].offsetOf(8), StoredLeafSize)
+		},
 	} {
 		f := newFixture(t, 2000, 24<<10, Tuning{Arity: 4, NoPinning: true})
 		f.fill(1)

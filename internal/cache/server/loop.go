@@ -10,7 +10,8 @@ import (
 )
 
 const (
-	inputBufferSize = 64 << 10
+	inputBufferSize  = 64 << 10
+	pollsBeforeSleep = 32
 	// An output buffer that one large value has stretched is not kept.
 	largestKeptOutput = 4 << 20
 )
@@ -64,7 +65,7 @@ func (l *loop) tell(change func()) {
 func (l *loop) run() error {
 	events := make([]unix.EpollEvent, 128)
 	for {
-		n, err := unix.EpollWait(l.epoll, events, -1)
+		n, err := l.await(events)
 		if errors.Is(err, unix.EINTR) {
 			continue
 		} else if err != nil {
@@ -78,6 +79,18 @@ func (l *loop) run() error {
 			}
 		}
 	}
+}
+
+// await polls a few times before it sleeps, giving way to any other thread in
+// between. Waking a sleeper costs the client more than the request itself.
+func (l *loop) await(events []unix.EpollEvent) (int, error) {
+	for range pollsBeforeSleep {
+		if n := poll(l.epoll, events); n > 0 {
+			return n, nil
+		}
+		yield()
+	}
+	return unix.EpollWait(l.epoll, events, -1)
 }
 
 // answerDoorbell reports whether the loop is to go on.

@@ -50,3 +50,14 @@ func send(fd int, data []byte) (unsent []byte, open bool) {
 }
 
 func isPassing(errno syscall.Errno) bool { return errno == unix.EAGAIN || errno == unix.EINTR }
+
+// poll returns the number of events that are ready now. An error counts as none.
+func poll(epoll int, events []unix.EpollEvent) int {
+	n, _, errno := unix.RawSyscall6(unix.SYS_EPOLL_PWAIT, uintptr(epoll), uintptr(unsafe.Pointer(&events[0])), uintptr(len(events)), 0, 0, 0)
+	if errno != 0 {
+		return 0
+	}
+	return int(n)
+}
+
+func yield() { _, _, _ = unix.RawSyscall(unix.SYS_SCHED_YIELD, 0, 0, 0) }

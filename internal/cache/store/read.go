@@ -17,8 +17,6 @@ func (s *shard) get(r request, dst []byte, item *Item) error {
 
 // read fills in a key's item, and returns its record, or zero if it has none.
 func (s *shard) read(r request, dst []byte, access Access, item *Item) (heap.Ref, error) {
-	s.table.Prefetch(r.hash)
-	s.heat.prefetch(r.hash)
 	ref, value, err := s.find(r, item)
 	if err != nil || ref == 0 {
 		return 0, err

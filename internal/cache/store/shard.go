@@ -65,7 +65,10 @@ func newShard(s *Store, number int, plan layout, trusted *region.Trusted, arena 
 // enter takes the lock, and leaves the shard sound and up to date.
 func (s *shard) enter() {
 	s.lock.Acquire()
-	s.now = s.store.Now()
+	// Here and in leave, a needless write would take the line from other cores.
+	if now := s.store.Now(); now != s.now {
+		s.now = now
+	}
 	if flushes := s.store.state.flushes.count(s.now); flushes != s.state.flushes {
 		s.setCondition(needsReset)
 		s.state.flushes = flushes
@@ -77,7 +80,9 @@ func (s *shard) enter() {
 
 func (s *shard) leave() {
 	alarms := s.alarms
-	s.alarms, s.target = nil, target{}
+	if alarms != nil || s.target != (target{}) {
+		s.alarms, s.target = nil, target{}
+	}
 	s.heap.EndRequest()
 	s.lock.Release()
 	if report := s.store.config.OnTamper; report != nil {

@@ -93,7 +93,12 @@ func (s *Store) route(key []byte) (*shard, request, error) {
 		return nil, request{}, ErrKeySize
 	}
 	hash := s.hasher.Sum(key)
-	return s.shards[hash>>s.shardShift], request{key: key, hash: uint32(hash)}, nil
+	shard, r := s.shards[hash>>s.shardShift], request{key: key, hash: uint32(hash)}
+	// These loads overlap with each other, and with taking the lock.
+	shard.table.Prefetch(r.hash)
+	shard.heat.prefetch(r.hash)
+	shard.recent.prefetch(r.hash)
+	return shard, r, nil
 }
 
 // Get returns an item, whose Value is dst with the value appended.

@@ -51,8 +51,12 @@ type recentRead struct {
 func (r recentReads) entry(hash uint32) *recentRead { return &r[uint64(hash)*uint64(len(r))>>32] }
 
 func (r recentReads) note(hash uint32, cas uint64, now Time) {
-	*r.entry(hash) = recentRead{version: uint32(cas), at: now}
+	if entry, read := r.entry(hash), (recentRead{version: uint32(cas), at: now}); *entry != read {
+		*entry = read
+	}
 }
+
+func (r recentReads) prefetch(hash uint32) { region.Prefetch(unsafe.Pointer(r.entry(hash)), 1) }
 
 func (r recentReads) recall(hash uint32, item *Item) {
 	if read := r.entry(hash); read.version == uint32(item.CAS) && read.at != 0 {
