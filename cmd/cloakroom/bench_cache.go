@@ -1,7 +1,6 @@
 package main
 
 import (
-	"errors"
 	"fmt"
 	"os"
 	"strings"
@@ -15,12 +14,13 @@ import (
 
 func newBenchCacheCommand() *cobra.Command {
 	options := cachebench.DefaultOptions()
-	var asJSON bool
+	var output benchOutputs
 	cmd := &cobra.Command{
 		Use:   "cache [SUITE...]",
 		Short: "Measure the cache's speed and hit ratio",
 		Long:  benchCacheHelp(),
 		Example: `  cloakroom bench cache
+  cloakroom bench cache paper --report paper.html
   cloakroom bench cache get --keys 1000000 --cpuprofile get.pprof
   cloakroom bench cache --server 127.0.0.1:11211 --peer 127.0.0.1:11212 --reads 95`,
 		Args: cobra.ArbitraryArgs,
@@ -32,14 +32,14 @@ func newBenchCacheCommand() *cobra.Command {
 			if err := checkBenchRanges(options); err != nil {
 				return err
 			}
-			return runCacheBench(cmd, suites, options, asJSON)
+			return runCacheBench(cmd, suites, options, output)
 		},
 	}
 	flags := cmd.Flags()
 	flags.SortFlags = false
 	flags.StringVar(&options.Server, "server", "", "measure the server at `ADDR`, a HOST:PORT or a socket's path; this stores items there")
 	flags.StringVar(&options.Peer, "peer", "", "compare with the server at `ADDR`")
-	flags.IntVar(&options.Keys, "keys", 0, "number of keys, except in hit-ratio (default 10 M in process, 1 M on servers)")
+	flags.IntVar(&options.Keys, "keys", 0, "number of keys, except in hit-ratio; the keys suite goes from a tenth to 5 times it (default 10 M in process, 1 M on servers)")
 	flags.IntVar(&options.MemoryMB, "memory", 0, "`MB` for each cache, except in hit-ratio (default enough for every key)")
 	flags.IntVar(&options.Rounds, "rounds", options.Rounds, "timed rounds for each side")
 	flags.DurationVar(&options.Duration, "duration", options.Duration, "length of a round")
@@ -48,7 +48,7 @@ func newBenchCacheCommand() *cobra.Command {
 	flags.IntVar(&options.HitMemoryMB, "hit-memory", options.HitMemoryMB, "hit-ratio: `MB` for each server")
 	flags.IntVar(&options.HitPace, "hit-pace", options.HitPace, "hit-ratio: most gets a second")
 	flags.AddFlagSet(matrixFlags(&options.Matrix))
-	flags.BoolVar(&asJSON, "json", false, "print JSON, with every round")
+	output.addFlags(flags)
 	flags.StringVar(&options.CPUProfile, "cpuprofile", "", "profile the timed in-process rounds into `FILE`, then FILE.2 and so on")
 	return cmd
 }
@@ -76,16 +76,18 @@ Suites:
 	for _, suite := range cachebench.Suites() {
 		fmt.Fprintf(&help, "  %-15s %s\n", suite.Name, suite.Summary)
 	}
+	fmt.Fprintf(&help, "  %-15s %s\n", cachebench.Paper, "the Aria paper's experiments: every suite from etc to tree")
 	help.WriteString(`
-With no SUITE all but ycsb run, which takes several minutes, 6 GB of memory and
-memcached on PATH. With --server and no SUITE, ycsb runs.
+With no SUITE those from tcp to hit-ratio run, which takes a few minutes, 6 GB of
+memory and memcached on PATH. With --server and no SUITE, ycsb runs. The paper's
+suites run in process, and take about 8 minutes and 8 GB.
 
 A missed target gives exit code 1. Targets apply at the default --keys and
 --hit-memory only.`)
 	return help.String()
 }
 
-func runCacheBench(cmd *cobra.Command, suites []cachebench.Suite, options cachebench.Options, asJSON bool) error {
+func runCacheBench(cmd *cobra.Command, suites []cachebench.Suite, options cachebench.Options, output benchOutputs) error {
 	self, err := os.Executable()
 	if err != nil {
 		return err
@@ -93,19 +95,13 @@ func runCacheBench(cmd *cobra.Command, suites []cachebench.Suite, options cacheb
 	options.ServeCommand = []string{self, "cache", "serve"}
 	options.Progress = cmd.ErrOrStderr()
 
-	results, err := cachebench.Run(cmd.Context(), suites, options)
-	if len(results) == 0 {
-		return err
+	page := report.Page{Title: "Cloakroom: the cache", Method: options.Method()}
+	for _, suite := range suites {
+		section := suite.Section
+		section.Suite = suite.Name
+		page.Sections = append(page.Sections, section)
 	}
-	write := report.WriteTable
-	if asJSON {
-		write = report.WriteJSON
-	}
-	if err := errors.Join(err, write(cmd.OutOrStdout(), results)); err != nil {
-		return err
-	}
-	if missed := report.CountMissed(results); missed > 0 {
-		return fmt.Errorf("%d of %d measures missed the target", missed, len(results))
-	}
-	return nil
+	return output.run(cmd.OutOrStdout(), page, func() ([]report.Result, error) {
+		return cachebench.Run(cmd.Context(), suites, options)
+	})
 }

@@ -17,11 +17,15 @@ func chooseSuites(names []string, options cachebench.Options, flags *pflag.FlagS
 	}
 	var chosen []cachebench.Suite
 	for _, name := range names {
-		at := slices.IndexFunc(all, func(suite cachebench.Suite) bool { return suite.Name == name })
-		if at < 0 {
+		found := false
+		for _, suite := range all {
+			if suite.Name == name || suite.Paper && name == cachebench.Paper {
+				chosen, found = append(chosen, suite), true
+			}
+		}
+		if !found {
 			return nil, usageErrorf("there is no suite named %q; --help lists them", name)
 		}
-		chosen = append(chosen, all[at])
 	}
 	if len(names) == 0 {
 		chosen = slices.DeleteFunc(all, func(suite cachebench.Suite) bool { return !suite.Headline })

@@ -1,10 +1,12 @@
 package cachebench
 
 import (
+	"context"
 	"crypto/aes"
 	"crypto/cipher"
 	"crypto/rand"
 	"encoding/binary"
+	"sync"
 
 	"github.com/cloakroom/cloakroom/internal/bench/workload"
 )
@@ -48,11 +50,40 @@ func (m *sealedMap) get(key, buffer []byte) ([]byte, error) {
 	return plain[len(key):], nil
 }
 
+// set overwrites a record of the same size in place, so as to leave no garbage.
 func (m *sealedMap) set(key, value []byte) error {
-	record := make([]byte, nonceSize, nonceSize+len(key)+len(value)+m.aead.Overhead())
+	record := m.records[string(key)]
+	if size := nonceSize + len(key) + len(value) + m.aead.Overhead(); len(record) != size {
+		record = make([]byte, size)
+		m.records[string(key)] = record
+	}
 	m.sealed++
 	binary.LittleEndian.PutUint64(record, m.sealed)
-	plain := append(append(record[nonceSize:], key...), value...)
-	m.records[string(key)] = m.aead.Seal(record, record, plain, nil)
+	plain := append(append(record[nonceSize:nonceSize], key...), value...)
+	m.aead.Seal(plain[:0], record[:nonceSize], plain, nil)
 	return nil
+}
+
+// withStoreAndMap hands use v's store, and a sealedMap of the same items. Only
+// one thread can load the map, so it does that while the store loads.
+func (s *session) withStoreAndMap(ctx context.Context, v variant, use func(local, plainMap entrant) error) error {
+	records, err := newSealedMap(v.data.Keys())
+	if err != nil {
+		return err
+	}
+	plainMap := entrant{variant: variant{name: "a Go map of AES-GCM records", data: v.data}, runner: newLocalRunner(records, v.data)}
+	var loading sync.WaitGroup
+	defer loading.Wait()
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	var loadErr error
+	loading.Go(func() {
+		loadErr = playOnce(ctx, workload.SetAll(v.data.Keys()), []workload.Runner{plainMap.runner}, nil)
+	})
+	return s.withStores(ctx, v, func(local entrant) error {
+		if loading.Wait(); loadErr != nil {
+			return loadErr
+		}
+		return use(local, plainMap)
+	})
 }

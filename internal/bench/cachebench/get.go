@@ -7,7 +7,6 @@ import (
 
 	"github.com/cloakroom/cloakroom/internal/bench/report"
 	"github.com/cloakroom/cloakroom/internal/bench/workload"
-	"github.com/cloakroom/cloakroom/internal/cache/store"
 )
 
 const (
@@ -17,20 +16,13 @@ const (
 
 func (s *session) getLatency(ctx context.Context) error {
 	data := s.dataset(inProcessKeys, headlineValueSize)
-	plainMap, err := newSealedMap(data.Keys())
-	if err != nil {
-		return err
-	}
-	return s.withStore(ctx, store.Config{}, data, func(local localStore) error {
-		sides := []workload.Runner{ours: newLocalRunner(local, data), peer: newLocalRunner(plainMap, data)}
-		if err := s.fill(ctx, sides[peer], data, "the map"); err != nil {
-			return err
-		}
+	return s.withStoreAndMap(ctx, variant{name: "the store", data: data}, func(local, plainMap entrant) error {
+		sides := []workload.Runner{ours: local.runner, peer: plainMap.runner}
 		trace := s.trace(data, readOnly)
 		result, err := s.race(ctx, contest{
 			measure:  "in-process get, " + describe(data, readOnly),
 			peerName: "a Go map lookup and an AES-GCM open",
-			unit:     report.Nanoseconds, trace: trace, sides: sides, inProcess: true,
+			unit:     report.Nanoseconds, traces: onBothSides(trace), sides: sides, inProcess: true,
 		})
 		if err != nil {
 			return err

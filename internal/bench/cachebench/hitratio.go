@@ -43,9 +43,9 @@ func (s *session) hitRatio(ctx context.Context) error {
 }
 
 func (s *session) compareHits(ctx context.Context, addrs []string, data *workload.Dataset, warmup, measured int) error {
-	bar := progress.Start(s.Progress, fmt.Sprintf("%s: %d B", s.suite, data.ValueSize()), warmup+measured)
+	bar := s.startBar(fmt.Sprintf("%d B", data.ValueSize()), warmup+measured)
 	defer bar.Close()
-	trace := readOnly.Trace(data.Keys(), warmup+measured, s.Seed)
+	trace := data.Trace(readOnly, warmup+measured, s.Seed)
 	var misses []int
 	err := withDrivers(ctx, addrs, data, lookAside, func(sides []workload.Runner) (err error) {
 		if _, err := s.lockstep(ctx, sides, trace[:warmup], bar); err != nil {
@@ -73,19 +73,20 @@ func (s *session) compareHits(ctx context.Context, addrs []string, data *workloa
 	return nil
 }
 
-// lockstep plays trace on every side, a little at a time, and counts their
-// misses. Memcached orders its LRU lists on a background thread, and by the
-// clock, so the sides share one pace, and that is held down to HitPace.
+// lockstep plays trace on all sides at once, a little at a time, and counts
+// their misses. Memcached orders its LRU lists on a background thread, and by
+// the clock, so the sides share one pace, and that is held down to HitPace.
 func (s *session) lockstep(ctx context.Context, sides []workload.Runner, trace workload.Trace, bar *progress.Bar) ([]int, error) {
 	misses := make([]int, len(sides))
 	for step := range slices.Chunk(trace, lockstepGets) {
 		due := time.Now().Add(time.Duration(len(step)) * time.Second / time.Duration(s.HitPace))
-		for side, server := range sides {
-			tally, err := server.Run(ctx, step.Cursor(), workload.Count(len(step)))
-			if err != nil {
-				return nil, err
-			}
+		err := inParallel(ctx, len(sides), func(ctx context.Context, side int) error {
+			tally, err := sides[side].Run(ctx, step.Cursor(), workload.Count(len(step)))
 			misses[side] += tally.Misses
+			return err
+		})
+		if err != nil {
+			return nil, err
 		}
 		bar.Advance(len(step))
 		select {

@@ -13,6 +13,9 @@ import (
 // clockStride is the number of requests between two looks at the clock.
 const clockStride = 1024
 
+// cacheLinePair pads what one thread writes, to keep it apart from another's.
+const cacheLinePair = 128
+
 // localCache is what both in-process sides offer, so that one loop drives both.
 type localCache interface {
 	// get returns the value, which lies in buffer, or workload.ErrMissing.
@@ -30,18 +33,21 @@ type localRunner struct {
 func newLocalRunner(cache localCache, data *workload.Dataset) *localRunner {
 	return &localRunner{
 		cache: cache, data: data,
-		key:    make([]byte, 0, workload.KeySize),
-		buffer: make([]byte, 0, itemSize(data.ValueSize())),
+		key:    make([]byte, 0, workload.KeySize+cacheLinePair),
+		buffer: make([]byte, 0, itemSize(data.ValueSize())+cacheLinePair),
 	}
 }
 
 func (r *localRunner) Run(ctx context.Context, requests *workload.Cursor, limit workload.Limit) (workload.Tally, error) {
 	var tally workload.Tally
+	// A private copy shares no cache line with the cursor of another thread.
+	own := *requests
+	defer func() { *requests = own }()
 	start := time.Now()
 	for tally.Ops < limit.Ops && tally.Elapsed < limit.Duration && ctx.Err() == nil {
 		count := min(clockStride, limit.Ops-tally.Ops)
 		for range count {
-			op := requests.Next()
+			op := own.Next()
 			if err := r.do(op); err != nil {
 				return tally, fmt.Errorf("%v: %w", op.Key(), err)
 			}
@@ -86,23 +92,4 @@ func (l localStore) checkNoEvictions() error {
 		return err
 	}
 	return checkNoEvictions("the store", stats.Evictions)
-}
-
-// withStore hands use a store that holds all of data. It sets config.ArenaSize.
-func (s *session) withStore(ctx context.Context, config store.Config, data *workload.Dataset, use func(localStore) error) (err error) {
-	config.ArenaSize = int64(s.memoryMB(data)) * megabyte
-	opened, err := store.Open(config)
-	if err != nil {
-		return err
-	}
-	defer func() { err = errors.Join(err, opened.Close()) }()
-	local := localStore{opened}
-	if err := s.fill(ctx, newLocalRunner(local, data), data, "the store"); err != nil {
-		return err
-	}
-	if err := local.checkNoEvictions(); err != nil {
-		return err
-	}
-	// An eviction explains a missing item, so both errors are worth having.
-	return errors.Join(use(local), local.checkNoEvictions())
 }

@@ -26,7 +26,7 @@ func TestLocalRunnerChecksEveryGet(t *testing.T) {
 		}
 	}
 	expect(workload.ErrMissing, workload.Get(key))
-	expect(nil, workload.Set(key), workload.Get(key))
+	expect(nil, workload.Set(key), workload.Get(key), workload.Set(key), workload.Get(key))
 	if err := cache.set(key.Append(nil), runner.data.AppendValue(nil, key+1)); err != nil {
 		t.Fatal(err)
 	}
@@ -35,8 +35,8 @@ func TestLocalRunnerChecksEveryGet(t *testing.T) {
 
 func TestAllocationsAreCounted(t *testing.T) {
 	_, runner := emptyMap(t)
-	if perSet, err := allocationsPerOp(t.Context(), runner, workload.SetAll(1)); err != nil || perSet < 1 {
-		t.Errorf("the map's set makes a record, yet counts %v allocations; error %v", perSet, err)
+	if perSet, err := allocationsPerOp(t.Context(), runner, workload.SetAll(allocationSamples*allocationSampleSize)); err != nil || perSet < 1 {
+		t.Errorf("a new key in the map makes a record, yet counts %v allocations; error %v", perSet, err)
 	}
 	if perGet, err := allocationsPerOp(t.Context(), runner, workload.Trace{workload.Get(0)}); err != nil || perGet != 0 {
 		t.Errorf("the map's get counts %v allocations; error %v", perGet, err)

@@ -4,6 +4,8 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"sync/atomic"
+	"time"
 
 	"github.com/cloakroom/cloakroom/internal/bench/progress"
 	"github.com/cloakroom/cloakroom/internal/bench/workload"
@@ -20,48 +22,77 @@ const (
 	// itemOverhead is roughly what both caches spend on an item beyond its
 	// key and value. It sizes them, and enters no result.
 	itemOverhead = 60
+	// orderedOverhead is what the tree index adds to that.
+	orderedOverhead = 60
 	// slackMB covers the fixed costs that dominate a small cache.
 	slackMB = 32
 
 	minTraceLength = 1 << 16
-	fillStep       = 1 << 16
+	// briskRate is more requests a second than one thread is likely to make.
+	briskRate = 4_000_000
+	fillStep  = 1 << 16
 )
 
 var (
-	readOnly   = workload.Mix{Skew: ycsbSkew, ReadPercent: 100}
-	readMostly = workload.Mix{Skew: ycsbSkew, ReadPercent: 95}
+	readOnly          = workload.Mix{Skew: ycsbSkew, ReadPercent: 100}
+	readMostly        = workload.Mix{Skew: ycsbSkew, ReadPercent: 95}
+	uniformReadMostly = workload.Mix{Skew: workload.Uniform, ReadPercent: 95}
 )
 
 func (s *session) dataset(usualKeys, valueSize int) *workload.Dataset {
 	return workload.NewDataset(cmp.Or(s.Keys, usualKeys), valueSize)
 }
 
-// trace is long in proportion to the keys. A short one, repeated, would touch
-// few enough items for the CPU's cache or the Secure Cache to hold them all.
+type traceID struct {
+	data string
+	mix  workload.Mix
+}
+
+// trace is twice as long as there are keys, unless a race would end sooner. A
+// short one, repeated, would touch few enough items for the CPU's cache or the
+// Secure Cache to hold them all.
 func (s *session) trace(data *workload.Dataset, mix workload.Mix) workload.Trace {
-	return mix.Trace(data.Keys(), max(2*data.Keys(), minTraceLength), s.Seed)
+	id := traceID{data.String(), mix}
+	if s.traces[id] == nil {
+		playing := s.Warmup + time.Duration(s.Rounds)*s.Duration
+		length := int(min(2*float64(data.Keys()), playing.Seconds()*briskRate))
+		s.traces[id] = data.Trace(mix, max(length, minTraceLength), s.Seed)
+	}
+	return s.traces[id]
 }
 
 func itemSize(valueSize int) int { return workload.KeySize + valueSize + itemOverhead }
 
 // memoryMB is enough to hold all of data, with a quarter to spare.
-func (s *session) memoryMB(data *workload.Dataset) int {
-	return cmp.Or(s.MemoryMB, data.Keys()*itemSize(data.ValueSize())*5/4/megabyte+slackMB)
+func (s *session) memoryMB(data *workload.Dataset, extraPerItem int) int {
+	return cmp.Or(s.MemoryMB, data.Keys()*(itemSize(data.MeanValueSize())+extraPerItem)*5/4/megabyte+slackMB)
 }
 
-// fill stores every item of data.
-func (s *session) fill(ctx context.Context, cache workload.Runner, data *workload.Dataset, name string) error {
-	bar := progress.Start(s.Progress, s.suite+": loading "+name, data.Keys())
+// fill plays sets once. The loaders share them out, and run at the same time.
+func (s *session) fill(ctx context.Context, name string, sets workload.Trace, loaders ...workload.Runner) error {
+	bar := s.startBar("loading "+name, len(sets))
 	defer bar.Close()
-	sets := workload.SetAll(data.Keys()).Cursor()
-	for left := data.Keys(); left > 0; left -= fillStep {
-		tally, err := cache.Run(ctx, sets, workload.Count(min(left, fillStep)))
-		if err != nil {
-			return fmt.Errorf("load %s: %w", name, err)
-		}
-		bar.Advance(tally.Ops)
+	if err := playOnce(ctx, sets, loaders, bar); err != nil {
+		return fmt.Errorf("load %s: %w", name, err)
 	}
 	return nil
+}
+
+func playOnce(ctx context.Context, trace workload.Trace, runners []workload.Runner, bar *progress.Bar) error {
+	var taken atomic.Int64
+	return inParallel(ctx, len(runners), func(ctx context.Context, i int) error {
+		for {
+			start := int(taken.Add(fillStep) - fillStep)
+			if start >= len(trace) {
+				return nil
+			}
+			step := trace[start:min(start+fillStep, len(trace))]
+			if _, err := runners[i].Run(ctx, step.Cursor(), workload.Count(len(step))); err != nil {
+				return err
+			}
+			bar.Advance(len(step))
+		}
+	})
 }
 
 // checkNoEvictions fails a measure whose cache shed part of its work.
@@ -73,9 +104,5 @@ func checkNoEvictions(name string, evictions uint64) error {
 }
 
 func describe(data *workload.Dataset, mix workload.Mix) string {
-	keys := fmt.Sprint(data.Keys())
-	if data.Keys()%1_000_000 == 0 {
-		keys = fmt.Sprint(data.Keys()/1_000_000, " M")
-	}
-	return fmt.Sprintf("%s keys, %d B, %v", keys, data.ValueSize(), mix)
+	return fmt.Sprintf("%v, %v", data, mix)
 }

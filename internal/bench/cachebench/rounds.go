@@ -9,7 +9,6 @@ import (
 	"runtime/pprof"
 	"time"
 
-	"github.com/cloakroom/cloakroom/internal/bench/progress"
 	"github.com/cloakroom/cloakroom/internal/bench/report"
 	"github.com/cloakroom/cloakroom/internal/bench/workload"
 )
@@ -22,45 +21,36 @@ const (
 
 var sideNames = [...]string{ours: "ours", peer: "peer"}
 
-// contest is a timed comparison on one trace.
+// contest is a timed comparison of one side or two.
 type contest struct {
 	measure, peerName string
 	unit              report.Unit // OpsPerSecond or Nanoseconds
-	trace             workload.Trace
+	traces            [len(sideNames)]workload.Trace
 	sides             []workload.Runner
 	inProcess         bool
+	// roundOps, if set, ends each round and the warm-up by count instead of by time.
+	roundOps int
 	// afterWarmup, if set, runs just before the timed rounds.
 	afterWarmup func() error
 }
 
+func onBothSides(trace workload.Trace) [len(sideNames)]workload.Trace {
+	return [...]workload.Trace{ours: trace, peer: trace}
+}
+
 // race warms the sides up, then times them in turn, round after round.
 func (s *session) race(ctx context.Context, c contest) (_ report.Result, err error) {
-	bar := progress.Start(s.Progress, s.suite+": measuring", (1+s.Rounds)*len(c.sides))
+	bar := s.startBar("measuring", 1+s.Rounds)
 	defer bar.Close()
 	// The set-up's garbage goes now, so no collection lands in one side's round.
 	debug.FreeOSMemory()
 	defer debug.SetGCPercent(debug.SetGCPercent(-1))
 
-	cursors := [...]*workload.Cursor{ours: c.trace.Cursor(), peer: c.trace.Cursor()}
-	playRound := func(number int, duration time.Duration) (_ report.Round, err error) {
-		var figures [len(sideNames)]float64
-		for turn := range c.sides {
-			// The sides take turns at going first, which cancels a steady drift.
-			side := (turn + number) % len(c.sides)
-			pprof.Do(ctx, pprof.Labels("side", sideNames[side]), func(ctx context.Context) {
-				figures[side], err = c.time(ctx, side, cursors[side], duration)
-			})
-			if err != nil {
-				return report.Round{}, fmt.Errorf("%s: %w", sideNames[side], err)
-			}
-			bar.Advance(1)
-		}
-		return report.Round{Ours: figures[ours], Peer: figures[peer]}, nil
-	}
-
-	if _, err := playRound(0, s.Warmup); err != nil {
+	cursors := []*workload.Cursor{ours: c.traces[ours].Cursor(), peer: c.traces[peer].Cursor()}
+	if err := c.warmUp(ctx, cursors, s.Warmup); err != nil {
 		return report.Result{}, err
 	}
+	bar.Advance(1)
 	if c.afterWarmup != nil {
 		if err := c.afterWarmup(); err != nil {
 			return report.Result{}, err
@@ -78,19 +68,54 @@ func (s *session) race(ctx context.Context, c contest) (_ report.Result, err err
 	}
 	rounds := make([]report.Round, s.Rounds)
 	for number := range rounds {
-		if rounds[number], err = playRound(number, s.Duration); err != nil {
+		if rounds[number], err = c.playRound(ctx, cursors, number, s.Duration); err != nil {
 			return report.Result{}, err
 		}
+		bar.Advance(1)
 	}
 	return report.Summarize(c.measure, c.peerName, c.unit, rounds), nil
 }
 
-func (c contest) time(ctx context.Context, side int, requests *workload.Cursor, duration time.Duration) (float64, error) {
-	tally, err := c.sides[side].Run(ctx, requests, workload.For(duration))
-	if c.unit == report.Nanoseconds {
-		return float64(time.Second) / tally.Rate(), err
+// warmUp gives in-process sides a core each. A server and its driver need more.
+func (c contest) warmUp(ctx context.Context, cursors []*workload.Cursor, duration time.Duration) error {
+	if !c.inProcess {
+		_, err := c.playRound(ctx, cursors, 0, duration)
+		return err
 	}
-	return tally.Rate(), err
+	return inParallel(ctx, len(c.sides), func(ctx context.Context, side int) error {
+		_, err := c.time(ctx, side, cursors[side], duration)
+		return err
+	})
+}
+
+func (c contest) playRound(ctx context.Context, cursors []*workload.Cursor, number int, duration time.Duration) (_ report.Round, err error) {
+	var figures [len(sideNames)]float64
+	for turn := range c.sides {
+		// The sides take turns at going first, which cancels a steady drift.
+		side := (turn + number) % len(c.sides)
+		pprof.Do(ctx, pprof.Labels("side", sideNames[side]), func(ctx context.Context) {
+			figures[side], err = c.time(ctx, side, cursors[side], duration)
+		})
+		if err != nil {
+			return report.Round{}, err
+		}
+	}
+	return report.Round{Ours: figures[ours], Peer: figures[peer]}, nil
+}
+
+func (c contest) time(ctx context.Context, side int, requests *workload.Cursor, duration time.Duration) (float64, error) {
+	limit := workload.For(duration)
+	if c.roundOps > 0 {
+		limit = workload.Count(c.roundOps)
+	}
+	tally, err := c.sides[side].Run(ctx, requests, limit)
+	if err != nil {
+		return 0, fmt.Errorf("%s: %w", sideNames[side], err)
+	}
+	if c.unit == report.Nanoseconds {
+		return float64(time.Second) / tally.Rate(), nil
+	}
+	return tally.Rate(), nil
 }
 
 func (s *session) startProfile() (*os.File, error) {

@@ -27,7 +27,7 @@ func (s *session) pipelined(ctx context.Context) error {
 
 func (s *session) socketHeadline(ctx context.Context, depth int, target report.Target) error {
 	data := s.dataset(socketKeys, headlineValueSize)
-	return s.withServers(ctx, s.memoryMB(data), func(addrs []string) error {
+	return s.withServers(ctx, s.memoryMB(data, 0), func(addrs []string) error {
 		if err := s.fillServers(ctx, addrs, data); err != nil {
 			return err
 		}
@@ -47,7 +47,7 @@ func (s *session) fillServers(ctx context.Context, addrs []string, data *workloa
 	return withoutEvictions(ctx, addrs, func() error {
 		return withDrivers(ctx, addrs, data, bulkLoad, func(sides []workload.Runner) error {
 			for side, server := range sides {
-				if err := s.fill(ctx, server, data, sideNames[side]); err != nil {
+				if err := s.fill(ctx, sideNames[side], workload.SetAll(data.Keys()), server); err != nil {
 					return err
 				}
 			}
@@ -60,7 +60,7 @@ func (s *session) fillServers(ctx context.Context, addrs []string, data *workloa
 func (s *session) raceServers(ctx context.Context, addrs []string, data *workload.Dataset, mix workload.Mix, shape driver.Options) (result report.Result, err error) {
 	c := contest{
 		measure: fmt.Sprintf("%d connections, depth %d, %s", shape.Connections, shape.Depth, describe(data, mix)),
-		unit:    report.OpsPerSecond, trace: s.trace(data, mix),
+		unit:    report.OpsPerSecond, traces: onBothSides(s.trace(data, mix)),
 	}
 	if len(addrs) > peer {
 		c.peerName = s.peerName()

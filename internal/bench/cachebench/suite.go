@@ -9,9 +9,12 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"slices"
 	"time"
 
+	"github.com/cloakroom/cloakroom/internal/bench/progress"
 	"github.com/cloakroom/cloakroom/internal/bench/report"
+	"github.com/cloakroom/cloakroom/internal/bench/workload"
 )
 
 // Suite is an experiment that can be run by name.
@@ -19,36 +22,30 @@ type Suite struct {
 	Name, Summary string
 	// Headline suites run when none is named.
 	Headline bool
+	// Paper suites repeat the experiments of the Aria paper.
+	Paper bool
 	// Remote suites can measure Options.Server and Options.Peer.
 	Remote bool
+	// Section presents the results in a report.
+	Section report.Section
 
 	run func(*session, context.Context) error
 }
 
-// YCSB names the suite that Options.Matrix shapes.
-const YCSB = "ycsb"
+const (
+	// YCSB names the suite that Options.Matrix shapes.
+	YCSB = "ycsb"
+	// Paper stands for all the Paper suites.
+	Paper = "paper"
+)
 
 // Suites lists every suite.
-func Suites() []Suite {
-	return []Suite{
-		{Name: "tcp", Headline: true, Remote: true, run: (*session).unpipelined,
-			Summary: "throughput against memcached, one request in flight per connection"},
-		{Name: "pipelined", Headline: true, Remote: true, run: (*session).pipelined,
-			Summary: "the same with 32 requests in flight"},
-		{Name: "get", Headline: true, run: (*session).getLatency,
-			Summary: "time of an in-process get against a Go map lookup plus AES-GCM"},
-		{Name: "trusted-memory", Headline: true, run: (*session).trustedMemory,
-			Summary: "in-process throughput with 15 MB of trusted memory against 91 MB"},
-		{Name: "hit-ratio", Headline: true, run: (*session).hitRatio,
-			Summary: "hit ratio against memcached's, at the same -m"},
-		{Name: YCSB, Remote: true, run: (*session).ycsb,
-			Summary: "each mix of --skew, --reads and --value-size, in process or on --server"},
-	}
-}
+func Suites() []Suite { return slices.Concat(generalSuites(), paperSuites()) }
 
 // Options size a run. Start from DefaultOptions.
 type Options struct {
-	// Keys overrides each suite's number of keys, and so voids its target.
+	// Keys overrides each suite's number of keys, and so voids its target. The
+	// sweep over key counts is scaled in proportion.
 	Keys int
 	// MemoryMB overrides the size of the caches that must hold every key.
 	MemoryMB int
@@ -78,20 +75,28 @@ type Options struct {
 func DefaultOptions() Options {
 	return Options{
 		Seed:   1,
-		Rounds: 7, Duration: 2 * time.Second, Warmup: 3 * time.Second,
+		Rounds: 9, Duration: 150 * time.Millisecond, Warmup: time.Second,
 		HitMemoryMB: headlineHitMemoryMB, HitPace: 100_000,
 		Matrix: defaultMatrix(),
 	}
 }
 
+// Method says how the figures of a run are taken.
+func (o Options) Method() string {
+	return fmt.Sprintf("After a warm-up of %v, the two sides take turns for %d rounds of %v each, "+
+		"with the garbage collector off. A ratio is the median of the rounds' own ratios. "+
+		"Keys have %d bytes, requests are drawn beforehand from seed %d, and every reply is checked.",
+		o.Warmup, o.Rounds, o.Duration, workload.KeySize, o.Seed)
+}
+
 // Run runs suites in order. On an error it returns the results so far as well.
 func Run(ctx context.Context, suites []Suite, options Options) ([]report.Result, error) {
-	s := &session{Options: options, results: []report.Result{}}
-	for _, suite := range suites {
+	s := &session{Options: options, results: []report.Result{}, traces: map[traceID]workload.Trace{}}
+	for i, suite := range suites {
 		if err := ctx.Err(); err != nil {
 			return s.results, err
 		}
-		s.suite = suite.Name
+		s.suite, s.place = suite.Name, fmt.Sprintf("[%d/%d]", i+1, len(suites))
 		if err := suite.run(s, ctx); err != nil {
 			return s.results, fmt.Errorf("%s: %w", suite.Name, err)
 		}
@@ -103,8 +108,14 @@ func Run(ctx context.Context, suites []Suite, options Options) ([]report.Result,
 type session struct {
 	Options
 	suite    string
+	place    string // of the suite in the run
+	traces   map[traceID]workload.Trace
 	results  []report.Result
 	profiles int
+}
+
+func (s *session) startBar(task string, steps int) *progress.Bar {
+	return progress.Start(s.Progress, fmt.Sprintf("%s %s: %s", s.place, s.suite, task), steps)
 }
 
 func (s *session) record(result report.Result) {

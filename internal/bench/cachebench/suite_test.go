@@ -42,7 +42,7 @@ func TestEverySuiteRuns(t *testing.T) {
 	for _, suite := range Suites() {
 		t.Run(suite.Name, func(t *testing.T) {
 			for _, result := range mustRun(t, suite.Name, tinyOptions(t)) {
-				if result.Suite != suite.Name || result.Ours <= 0 || (result.Ratio > 0) != suite.Headline {
+				if result.Suite != suite.Name || result.Ours <= 0 || (result.Ratio > 0) == (suite.Name == YCSB) {
 					t.Errorf("implausible: %+v", result)
 				}
 				if result.Target != nil {
@@ -53,6 +53,22 @@ func TestEverySuiteRuns(t *testing.T) {
 				}
 			}
 		})
+	}
+}
+
+func TestVariantsReachTheStore(t *testing.T) {
+	for _, result := range mustRun(t, "ablation", tinyOptions(t)) {
+		hits := result.Details[0]
+		if uncached := result.Point.Label == "no Secure Cache"; (hits.Ours < hits.Peer/2) != uncached {
+			t.Errorf("%s: %+v", result.Measure, hits)
+		}
+	}
+	s := &session{Options: DefaultOptions()}
+	v := s.paperStore("")
+	whole := s.config(v)
+	v.tenants, v.ordered = 4, true
+	if share := s.config(v); 4*share.TrustedSize != whole.TrustedSize || !share.Ordered || share.ArenaSize <= whole.ArenaSize {
+		t.Errorf("one of four ordered tenants has %+v, and a lone store %+v", share, whole)
 	}
 }
 

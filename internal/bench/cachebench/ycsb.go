@@ -7,7 +7,6 @@ import (
 	"github.com/cloakroom/cloakroom/internal/bench/driver"
 	"github.com/cloakroom/cloakroom/internal/bench/report"
 	"github.com/cloakroom/cloakroom/internal/bench/workload"
-	"github.com/cloakroom/cloakroom/internal/cache/store"
 )
 
 var ycsbValueSizes = []int{16, 128, 512}
@@ -48,13 +47,12 @@ func (s *session) ycsb(ctx context.Context) error {
 
 func (s *session) ycsbInProcess(ctx context.Context, valueSize int) error {
 	data := s.dataset(inProcessKeys, valueSize)
-	config := store.Config{TrustedSize: int64(s.Matrix.TrustedMB) * megabyte}
-	return s.withStore(ctx, config, data, func(local localStore) error {
+	return s.withStores(ctx, variant{name: "the store", data: data, trustedMB: s.Matrix.TrustedMB}, func(local entrant) error {
 		return s.recordEachMix(func(mix workload.Mix) (report.Result, error) {
 			return s.race(ctx, contest{
 				measure: "in process, " + describe(data, mix),
-				unit:    report.OpsPerSecond, trace: s.trace(data, mix), inProcess: true,
-				sides: []workload.Runner{newLocalRunner(local, data)},
+				unit:    report.OpsPerSecond, traces: onBothSides(s.trace(data, mix)), inProcess: true,
+				sides: []workload.Runner{local.runner},
 			})
 		})
 	})

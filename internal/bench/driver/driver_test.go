@@ -58,7 +58,7 @@ func TestTallyAgreesWithMemcached(t *testing.T) {
 			addr := cachetest.StartMemcached(t, "-m", "256")
 			d, keys := connect(t, addr, test.data, test.options), test.data.Keys()
 			play(t, d, workload.SetAll(keys))
-			trace := workload.Mix{Skew: 0.99, ReadPercent: 50}.Trace(keys, 1000, 1)
+			trace := workload.NewDataset(keys, 1).Trace(workload.Mix{Skew: 0.99, ReadPercent: 50}, 1000, 1)
 			tally, err := d.Run(t.Context(), trace.Cursor(), workload.For(20*time.Millisecond))
 			if err != nil {
 				t.Fatal(err)
@@ -77,7 +77,7 @@ func TestTallyAgreesWithMemcached(t *testing.T) {
 func TestFillOnMiss(t *testing.T) {
 	addr := cachetest.StartMemcached(t)
 	d := connect(t, addr, workload.NewDataset(500, 128), driver.Options{Connections: 2, Depth: 8, FillOnMiss: true})
-	trace := workload.Mix{Skew: 0.99, ReadPercent: 100}.Trace(500, 1001, 1)
+	trace := workload.NewDataset(500, 1).Trace(workload.Mix{Skew: 0.99, ReadPercent: 100}, 1001, 1)
 	cold := play(t, d, trace)
 	seen := stats(t, addr)
 	if cold.Ops != len(trace) || cold.Misses != int(seen["get_misses"]) || cold.Misses != int(seen["cmd_set"]) {
@@ -141,7 +141,7 @@ func TestSilentServerNeverHangsARun(t *testing.T) {
 func TestRunDoesNotAllocate(t *testing.T) {
 	d := connect(t, cachetest.StartMemcached(t), workload.NewDataset(100, 128), driver.Options{Connections: 4, Depth: 8})
 	play(t, d, workload.SetAll(100))
-	requests := workload.Mix{Skew: 0.99, ReadPercent: 95}.Trace(100, 1000, 1).Cursor()
+	requests := workload.NewDataset(100, 1).Trace(workload.Mix{Skew: 0.99, ReadPercent: 95}, 1000, 1).Cursor()
 	allocations := testing.AllocsPerRun(10, func() {
 		if _, err := d.Run(t.Context(), requests, workload.Count(1000)); err != nil {
 			t.Fatal(err)

@@ -1,10 +1,12 @@
-// Package report holds a benchmark's results, and writes them as a table or as JSON.
+// Package report holds a benchmark's results, and writes them as a table, as
+// JSON, or as an HTML page of plots. It knows nothing of what was measured.
 package report
 
 import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"math"
 	"runtime"
 	"slices"
 )
@@ -47,11 +49,25 @@ type Round struct {
 	Peer float64 `json:"peer,omitempty"`
 }
 
-// Detail is a further figure, taken on both sides.
+// Detail is a further figure, taken on both sides unless OursOnly is set.
 type Detail struct {
-	Name string  `json:"name"`
-	Ours float64 `json:"ours"`
-	Peer float64 `json:"peer"`
+	Name     string  `json:"name"`
+	Unit     Unit    `json:"unit,omitempty"`
+	Ours     float64 `json:"ours"`
+	Peer     float64 `json:"peer"`
+	OursOnly bool    `json:"ours_only,omitempty"`
+}
+
+// Point places a result in its suite's plot.
+type Point struct {
+	// Series names the line, or the color of the bar.
+	Series string `json:"series,omitempty"`
+	// X is the place along a line.
+	X float64 `json:"x,omitempty"`
+	// ReferenceX is the peer's place along that line, if it has one.
+	ReferenceX float64 `json:"reference_x,omitempty"`
+	// Label names a bar, in place of the measure.
+	Label string `json:"label,omitempty"`
 }
 
 // Result is one line of the table.
@@ -70,6 +86,7 @@ type Result struct {
 	Verdict Verdict  `json:"verdict,omitempty"`
 	Rounds  []Round  `json:"rounds"`
 	Details []Detail `json:"details,omitempty"`
+	Point   Point    `json:"point,omitzero"`
 }
 
 // Summarize makes a result of one round or more.
@@ -123,10 +140,15 @@ func ratios(rounds []Round) (ratios []float64) {
 	return ratios
 }
 
-func median(values []float64) float64 {
+func median(values []float64) float64 { return quantile(values, 0.5) }
+
+// quantile interpolates between the two nearest values.
+func quantile(values []float64, share float64) float64 {
 	if len(values) == 0 {
 		return 0
 	}
 	sorted := slices.Sorted(slices.Values(values))
-	return (sorted[(len(sorted)-1)/2] + sorted[len(sorted)/2]) / 2
+	place := share * float64(len(sorted)-1)
+	below, above := sorted[int(place)], sorted[int(math.Ceil(place))]
+	return below + (above-below)*(place-math.Floor(place))
 }

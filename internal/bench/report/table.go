@@ -45,13 +45,23 @@ func note(r Result) string {
 		parts = append(parts, fmt.Sprintf("%d rounds, %.2fx to %.2fx", len(spread), slices.Min(spread), slices.Max(spread)))
 	}
 	for _, detail := range r.Details {
-		parts = append(parts, fmt.Sprintf("%s: %s against %s", detail.Name, number(detail.Ours), number(detail.Peer)))
+		parts = append(parts, detail.Name+": "+detail.figures())
 	}
 	return strings.Join(parts, "; ")
 }
 
+func (d Detail) figures() string {
+	if d.OursOnly {
+		return d.Unit.format(d.Ours)
+	}
+	return d.Unit.format(d.Ours) + " against " + d.Unit.format(d.Peer)
+}
+
 func (u Unit) format(value float64) string {
-	if u == Percent {
+	switch u {
+	case "":
+		return number(value)
+	case Percent:
 		return fmt.Sprintf("%.2f%%", value)
 	}
 	return number(math.Round(value)) + " " + string(u)

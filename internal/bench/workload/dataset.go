@@ -8,6 +8,7 @@ package workload
 import (
 	"bytes"
 	"encoding/binary"
+	"fmt"
 	"math/rand/v2"
 	"sync"
 )
@@ -55,6 +56,7 @@ func (k Key) digits() uint64 {
 // Dataset is a set of items. A value is its key's digits, then noise.
 type Dataset struct {
 	keys, valueSize int
+	etc             bool
 	filler          []byte
 }
 
@@ -66,28 +68,60 @@ func NewDataset(keys, valueSize int) *Dataset {
 // Keys is the number of items.
 func (d *Dataset) Keys() int { return d.keys }
 
-// ValueSize is the length of every value.
+// ValueSize is the length of every value or, where they vary, of the longest.
 func (d *Dataset) ValueSize() int { return d.valueSize }
+
+// MeanValueSize is the average length of a value.
+func (d *Dataset) MeanValueSize() int {
+	if d.etc {
+		return etcMeanSize
+	}
+	return d.valueSize
+}
+
+func (d *Dataset) String() string {
+	if d.etc {
+		return CountOfKeys(d.keys) + ", ETC sizes"
+	}
+	return fmt.Sprintf("%s, %d B", CountOfKeys(d.keys), d.valueSize)
+}
+
+// CountOfKeys spells a number of keys for a report.
+func CountOfKeys(keys int) string {
+	if keys%1_000_000 == 0 {
+		return fmt.Sprint(keys/1_000_000, " M keys")
+	}
+	return fmt.Sprint(keys, " keys")
+}
 
 // AppendValue appends key's value to dst.
 func (d *Dataset) AppendValue(dst []byte, key Key) []byte {
-	if d.valueSize < digitCount {
-		return binary.LittleEndian.AppendUint64(dst, key.digits())[:len(dst)+d.valueSize]
+	size := d.sizeOf(key)
+	if size < digitCount {
+		return binary.LittleEndian.AppendUint64(dst, key.digits())[:len(dst)+size]
 	}
-	return append(binary.LittleEndian.AppendUint64(dst, key.digits()), d.noise(key)...)
+	return append(binary.LittleEndian.AppendUint64(dst, key.digits()), d.noise(key, size)...)
 }
 
 // IsValue reports whether value is key's.
 func (d *Dataset) IsValue(key Key, value []byte) bool {
-	if d.valueSize < digitCount {
+	size := d.sizeOf(key)
+	if size < digitCount {
 		var want [digitCount]byte
 		return bytes.Equal(value, d.AppendValue(want[:0], key))
 	}
-	return len(value) == d.valueSize &&
+	return len(value) == size &&
 		binary.LittleEndian.Uint64(value) == key.digits() &&
-		bytes.Equal(value[digitCount:], d.noise(key))
+		bytes.Equal(value[digitCount:], d.noise(key, size))
 }
 
-func (d *Dataset) noise(key Key) []byte {
-	return d.filler[key%fillerOffsets:][:d.valueSize-digitCount]
+func (d *Dataset) sizeOf(key Key) int {
+	if d.etc {
+		return etcValueSize(key)
+	}
+	return d.valueSize
+}
+
+func (d *Dataset) noise(key Key, valueSize int) []byte {
+	return d.filler[key%fillerOffsets:][:valueSize-digitCount]
 }

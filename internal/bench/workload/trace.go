@@ -3,6 +3,7 @@ package workload
 import (
 	"fmt"
 	"math/rand/v2"
+	"sync"
 )
 
 // Op is one request: a get or a set of a key.
@@ -33,45 +34,75 @@ type Mix struct {
 	ReadPercent int
 }
 
-func (m Mix) String() string {
+func (m Mix) String() string { return fmt.Sprintf("%s, %d%% gets", m.Popularity(), m.ReadPercent) }
+
+// Popularity names the distribution over the keys.
+func (m Mix) Popularity() string {
 	if m.Skew == Uniform {
-		return fmt.Sprintf("uniform, %d%% gets", m.ReadPercent)
+		return "uniform"
 	}
-	return fmt.Sprintf("Zipf %g, %d%% gets", m.Skew, m.ReadPercent)
+	return fmt.Sprintf("Zipf %g", m.Skew)
 }
 
 // Trace is a sequence of requests.
 type Trace []Op
 
-// Trace draws length requests over keys. The same seed gives the same trace.
-func (m Mix) Trace(keys, length int, seed uint64) Trace {
-	random := rand.New(rand.NewPCG(seed, 0))
-	nextKey := func() Key { return Key(random.IntN(keys)) }
-	if m.Skew != Uniform {
-		ranks, scramble := newZipf(keys, m.Skew), newScrambler(keys)
-		nextKey = func() Key { return scramble.key(ranks.rank(random)) }
+// traceBlock requests share a random stream. Blocks are drawn in parallel, and
+// a trace does not depend on the number of cores.
+const traceBlock = 1 << 18
+
+// Trace draws length requests for the items. The same seed gives the same trace.
+func (d *Dataset) Trace(mix Mix, length int, seed uint64) Trace {
+	pick := newKeyPicker(d.keys, mix.Skew)
+	if d.etc {
+		pick = etcKeyPicker(d.keys, mix.Skew)
 	}
 	trace := make(Trace, length)
-	for i := range trace {
-		if random.IntN(100) < m.ReadPercent {
-			trace[i] = Get(nextKey())
-		} else {
-			trace[i] = Set(nextKey())
-		}
+	var blocks sync.WaitGroup
+	for start := 0; start < length; start += traceBlock {
+		blocks.Go(func() {
+			random := rand.New(rand.NewPCG(seed, uint64(start)))
+			for i := start; i < min(start+traceBlock, length); i++ {
+				if random.IntN(100) < mix.ReadPercent {
+					trace[i] = Get(pick(random))
+				} else {
+					trace[i] = Set(pick(random))
+				}
+			}
+		})
 	}
+	blocks.Wait()
 	return trace
+}
+
+type keyPicker func(*rand.Rand) Key
+
+func newKeyPicker(keys int, skew float64) keyPicker {
+	if skew == Uniform {
+		return func(random *rand.Rand) Key { return Key(random.IntN(keys)) }
+	}
+	ranks, scramble := newZipf(keys, skew), newScrambler(keys)
+	return func(random *rand.Rand) Key { return scramble.key(ranks.rank(random)) }
 }
 
 // SetAll is the trace that stores each of keys once.
-func SetAll(keys int) Trace {
-	trace := make(Trace, keys)
+func SetAll(keys int) Trace { return SetRange(0, keys) }
+
+// SetRange is the trace that stores count keys, from first on.
+func SetRange(first Key, count int) Trace {
+	trace := make(Trace, count)
 	for i := range trace {
-		trace[i] = Set(Key(i))
+		trace[i] = Set(first + Key(i))
 	}
 	return trace
 }
 
-// Cursor walks a trace, and starts over at its end.
+// Shuffle puts the requests in a random order.
+func (t Trace) Shuffle(seed uint64) {
+	rand.New(rand.NewPCG(seed, 0)).Shuffle(len(t), func(i, j int) { t[i], t[j] = t[j], t[i] })
+}
+
+// Cursor walks a trace, and starts over at its end. A copy walks on its own.
 type Cursor struct {
 	trace Trace
 	next  int

@@ -17,7 +17,7 @@ func TestTraceFollowsItsMix(t *testing.T) {
 		{Mix{Skew: 1, ReadPercent: 100}, 1 / 5.187},
 	} {
 		gets, uses := 0.0, make([]float64, keys)
-		for _, op := range test.mix.Trace(keys, length, 1) {
+		for _, op := range NewDataset(keys, 1).Trace(test.mix, length, 1) {
 			uses[op.Key()]++
 			if !op.IsSet() {
 				gets++
@@ -36,13 +36,18 @@ func TestTraceFollowsItsMix(t *testing.T) {
 }
 
 func TestSeedDecidesTheTrace(t *testing.T) {
-	mix := Mix{Skew: 0.99, ReadPercent: 95}
-	first := mix.Trace(1000, 100, 1)
-	if !slices.Equal(first, mix.Trace(1000, 100, 1)) {
+	draw := func(seed uint64) Trace {
+		return NewDataset(1000, 1).Trace(Mix{Skew: 0.99, ReadPercent: 95}, traceBlock+100, seed)
+	}
+	first := draw(1)
+	if !slices.Equal(first, draw(1)) {
 		t.Error("one seed gave two traces")
 	}
-	if slices.Equal(first, mix.Trace(1000, 100, 2)) {
+	if slices.Equal(first, draw(2)) {
 		t.Error("two seeds gave one trace")
+	}
+	if slices.Equal(first[:100], first[traceBlock:]) {
+		t.Error("the blocks of a trace repeat")
 	}
 }
 
