@@ -27,7 +27,7 @@ func newCacheServeCommand() *cobra.Command {
 	}
 	f := command.Flags()
 	f.SortFlags = false
-	f.VarP(inRange(&o.Port, 1, 65535), "port", "p", "TCP port")
+	f.VarP(inRange(&o.Port, -1, 65535), "port", "p", "TCP port; -1 picks a free one")
 	f.StringSliceVarP(&o.Listen, "listen", "l", []string{"127.0.0.1"}, "`addresses` to listen on, each HOST or HOST:PORT")
 	f.StringVarP(&o.Socket, "unix-socket", "s", "", "listen on this socket `file` instead of TCP")
 	f.VarP(octalMode(&o.SocketMode), "unix-mask", "a", "mode of the socket file")

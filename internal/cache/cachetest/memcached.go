@@ -1,4 +1,5 @@
-// Package cachetest starts the real programs that the cache is tested against.
+// Package cachetest starts the cache's binary, and the real programs that it is
+// tested against.
 package cachetest
 
 import (
@@ -26,11 +27,25 @@ func Require(t testing.TB, program string) (path string) {
 	if err == nil {
 		return path
 	}
-	if os.Getenv("CI") != "" {
-		t.Fatalf("%s is needed under CI: %v", program, err)
-	}
-	t.Skipf("%s is not installed; scripts/test installs it", program)
+	missing(t, program, err)
 	return ""
+}
+
+// RequireSuccess is Require for a library, which the command fails without.
+func RequireSuccess(t testing.TB, program string, args ...string) {
+	t.Helper()
+	cmd := exec.Command(Require(t, program), args...)
+	if err := cmd.Run(); err != nil {
+		missing(t, "what `"+cmd.String()+"` needs", err)
+	}
+}
+
+func missing(t testing.TB, what string, err error) {
+	t.Helper()
+	if os.Getenv("CI") != "" {
+		t.Fatalf("%s must be installed under CI: %v", what, err)
+	}
+	t.Skipf("%s is not installed; scripts/test installs it", what)
 }
 
 // StartMemcached runs the real memcached with args on a free loopback port,

@@ -70,7 +70,7 @@ func (c *connection) receive(shared []byte) (in []byte, own, open bool) {
 			in = append(make([]byte, 0, len(in)+room), in...)
 		}
 	} else {
-		in = append(shared[:0], c.unread...)
+		in = shared[:copy(shared, c.unread)]
 	}
 	n, open := receive(c.fd, in[len(in):cap(in)])
 	return in[:len(in)+n], own, open

@@ -53,10 +53,15 @@ func listenOnHost(ctx context.Context, host, port string) (listeners []net.Liste
 	return nil, err
 }
 
+var errNotSocket = errors.New("it exists and is not a socket; remove it or choose another path")
+
 // ListenUnix listens on a socket file with the given mode. It replaces a socket
 // that nobody listens on, and nothing else.
 func ListenUnix(ctx context.Context, path string, mode fs.FileMode) (net.Listener, error) {
-	if info, err := os.Lstat(path); err == nil && info.Mode().Type() == fs.ModeSocket {
+	if info, err := os.Lstat(path); err == nil {
+		if info.Mode().Type() != fs.ModeSocket {
+			return nil, fmt.Errorf("cannot listen on %s: %w", path, errNotSocket)
+		}
 		conn, err := new(net.Dialer).DialContext(ctx, "unix", path)
 		if err == nil {
 			_ = conn.Close()

@@ -81,7 +81,7 @@ func (o Options) settings() protocol.Settings {
 
 func listen(ctx context.Context, o Options) ([]net.Listener, error) {
 	if o.Socket == "" {
-		return server.ListenTCP(ctx, o.Listen, o.Port)
+		return server.ListenTCP(ctx, o.Listen, max(o.Port, 0))
 	}
 	listener, err := server.ListenUnix(ctx, o.Socket, o.SocketMode)
 	return []net.Listener{listener}, err
