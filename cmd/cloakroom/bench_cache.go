@@ -80,7 +80,7 @@ Suites:
 	help.WriteString(`
 With no SUITE those from tcp to hit-ratio run, which takes a few minutes, 6 GB of
 memory and memcached on PATH. With --server and no SUITE, ycsb runs. The paper's
-suites run in process, and take about 8 minutes and 8 GB.
+suites run in process, and take up to 10 minutes on two cores and 8 GB.
 
 A missed target gives exit code 1. Targets apply at the default --keys and
 --hit-memory only.`)

@@ -33,7 +33,8 @@ func (o benchOutputs) run(out io.Writer, page report.Page, measure func() ([]rep
 			return fmt.Errorf("create the report: %w", err)
 		}
 	}
-	page.Command, page.Machine, page.Started = strings.Join(os.Args, " "), report.DescribeMachine(), time.Now()
+	page.Command = strings.Join(append([]string{"cloakroom"}, os.Args[1:]...), " ")
+	page.Machine, page.Started = report.DescribeMachine(), time.Now()
 	results, err := measure()
 	page.Results, page.Failure, page.Elapsed = results, err, time.Since(page.Started)
 

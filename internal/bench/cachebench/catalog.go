@@ -89,7 +89,7 @@ func paperSuites() []Suite {
 		Summary: "Zipf 0.8 to 1.2, against a store without the Secure Cache",
 		Section: report.Section{
 			Title: "Skew", XAxis: "Zipf exponent",
-			Method:    usual + "The reference verifies a bucket on every request, as ShieldStore does.",
+			Method:    usual + "The reference keeps only the few buckets used last, and so verifies one on most requests.",
 			Published: "Aria's lead over ShieldStore grows with the skew, to 1.96x at 1.2 (Fig. 16b).",
 		},
 	}, {
@@ -106,8 +106,9 @@ func paperSuites() []Suite {
 		Name: "ablation", run: (*session).ablations,
 		Summary: "without the Secure Cache, pinning or stop-swap, against all three",
 		Section: report.Section{
-			Title:     "Ablations",
-			Method:    usual + "Each store lacks one mechanism. A ratio below 1 means that the mechanism pays.",
+			Title: "Ablations",
+			Method: usual + "Each store lacks one mechanism, which pays if the ratio is below 1. " +
+				"Without pinning, inner nodes are still cached, and this much memory holds most of them.",
 			Published: "On ETC at 95% gets, pinning and FIFO together give Aria 1.11x (Fig. 12). Stop-swap is not measured alone.",
 		},
 	}, {

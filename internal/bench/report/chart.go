@@ -110,7 +110,7 @@ func (p plot) bars() chart {
 		middle := bottom + barHeight/2
 		c.Bars = append(c.Bars, bar{X: left, Y: bottom + 1, Width: x(s.value) - left, Height: barHeight - 2, Series: s.series})
 		c.Strokes = append(c.Strokes, stroke{X1: x(s.low), Y1: middle, X2: x(s.high), Y2: middle, Class: "whisker"})
-		c.Labels = append(c.Labels, label{X: x(s.high) + 6, Y: middle, Text: s.text, Anchor: "start"})
+		c.Labels = append(c.Labels, label{X: c.Width - 2, Y: middle, Text: s.text, Anchor: "end"})
 		bottom += barHeight
 	}
 	bottom += barHeight / 2
