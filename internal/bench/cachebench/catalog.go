@@ -115,8 +115,9 @@ func paperSuites() []Suite {
 		Name: "tree", run: (*session).treeIndex,
 		Summary: "gets, mixes and inserts under the tree index, against the hash index",
 		Section: report.Section{
-			Title:     "The tree index",
-			Method:    usual + "The tree is loaded in random order. The inserts add a tenth more keys, in rounds of equal count.",
+			Title: "The tree index",
+			Method: usual + "The B+tree serves only scans, and a get goes through the hash table under both indexes. " +
+				"The tree is loaded in random order. The inserts add a tenth more keys, in rounds of equal count.",
 			Published: "Aria's B-tree has about 0.1x the throughput of its hash table (Figs. 9 and 10).",
 		},
 	}}
