@@ -9,11 +9,15 @@ import (
 	"testing"
 )
 
+var runs = []Run{NewRun()}
+
+func sealerFor(key Key) *Sealer { return NewSealer(key, runs) }
+
 func boxOf(message string) []byte { return append([]byte(message), make([]byte, TagSize)...) }
 
 func TestEveryByteAndBindingIsChecked(t *testing.T) {
 	key := NewKey()
-	sealer := NewSealer(key.Derive("a", 0))
+	sealer := sealerFor(key.Derive("a", 0))
 	modes := map[string]struct {
 		close func([]byte, Version, uint32)
 		check func(*Sealer, []byte, Version, uint32) bool
@@ -37,9 +41,10 @@ func TestEveryByteAndBindingIsChecked(t *testing.T) {
 		for what, accepted := range map[string]bool{
 			"version": mode.check(sealer, bytes.Clone(box), 7+1<<32, 9),
 			"place":   mode.check(sealer, bytes.Clone(box), 7, 10),
-			"purpose": mode.check(NewSealer(key.Derive("b", 0)), bytes.Clone(box), 7, 9),
-			"number":  mode.check(NewSealer(key.Derive("a", 1)), bytes.Clone(box), 7, 9),
-			"key":     mode.check(NewSealer(NewKey().Derive("a", 0)), bytes.Clone(box), 7, 9),
+			"purpose": mode.check(sealerFor(key.Derive("b", 0)), bytes.Clone(box), 7, 9),
+			"number":  mode.check(sealerFor(key.Derive("a", 1)), bytes.Clone(box), 7, 9),
+			"run":     mode.check(NewSealer(key.Derive("a", 0), []Run{NewRun()}), bytes.Clone(box), 7, 9),
+			"key":     mode.check(sealerFor(NewKey().Derive("a", 0)), bytes.Clone(box), 7, 9),
 		} {
 			if accepted {
 				t.Errorf("%s: accepted under another %s", name, what)
@@ -49,7 +54,7 @@ func TestEveryByteAndBindingIsChecked(t *testing.T) {
 }
 
 func TestSealHidesAndOpenRestores(t *testing.T) {
-	sealer, box := NewSealer(NewKey()), boxOf("secret")
+	sealer, box := sealerFor(NewKey()), boxOf("secret")
 	sealer.Seal(box, 1, 0)
 	if bytes.Contains(box, []byte("secret")) {
 		t.Error("the box shows its message")
@@ -74,5 +79,25 @@ func TestKeyIsNeverPrinted(t *testing.T) {
 	slog.New(slog.NewJSONHandler(&out, nil)).Info("m", "key", key)
 	if strings.Count(out.String(), redacted) != 6 || strings.Contains(out.String(), hex.EncodeToString(key.secret[:])) {
 		t.Errorf("printed %s", out.String())
+	}
+}
+
+func TestAllRunsStayReadable(t *testing.T) {
+	var versions Versions
+	all, boxes := make([]Run, 40), map[Version][]byte{}
+	for i := range all {
+		all[i] = NewRun()
+	}
+	sealer := NewSealer(NewKey(), all)
+	for number := range all {
+		versions.BeginRun(number)
+		version, box := versions.Next(), boxOf("m")
+		sealer.Seal(box, version, 0)
+		boxes[version] = box
+	}
+	for version, box := range boxes {
+		if _, ok := sealer.Open(box, version, 0); !ok || versions.Since(version) != uint64(len(all)-1-version.run()) {
+			t.Errorf("run %d: opened %v, %d versions ago", version.run(), ok, versions.Since(version))
+		}
 	}
 }

@@ -4,37 +4,30 @@ import (
 	"crypto/aes"
 	"crypto/cipher"
 	"encoding/binary"
+	"encoding/hex"
 )
 
 // TagSize is what sealing adds to a message, in bytes.
 const TagSize = 16
-
-// Version says which writing of a place is meant. Zero is never issued.
-type Version uint64
-
-// Versions issues versions that never repeat. It must not be rolled back.
-type Versions struct{ last Version }
-
-// Next returns a version that was not issued before.
-func (v *Versions) Next() Version {
-	v.last++
-	return v.last
-}
-
-// Since returns how many versions were issued after the given one.
-func (v *Versions) Since(version Version) uint64 { return uint64(v.last - version) }
 
 // Sealer binds messages to a version and a place, which together are the
 // nonce: its user must never seal twice under one pair. It works in place, and
 // only on trusted memory, since AES-GCM reads its own output back. One
 // goroutine may use it at a time.
 type Sealer struct {
-	aead  cipher.AEAD
+	key   Key
+	runs  []Run
 	nonce [12]byte
+	// ciphers has the latest used of the runs with the same remainder.
+	ciphers [16]struct {
+		run  int
+		aead cipher.AEAD
+	}
 }
 
-// NewSealer returns a sealer under key, which must have no other use.
-func NewSealer(key Key) *Sealer { return &Sealer{aead: newAEAD(key)} }
+// NewSealer returns a sealer under key, which must have no other use, for the
+// versions of the given runs.
+func NewSealer(key Key, runs []Run) *Sealer { return &Sealer{key: key, runs: runs} }
 
 func newAEAD(key Key) cipher.AEAD {
 	block, err := aes.NewCipher(key.secret[:])
@@ -51,7 +44,12 @@ func newAEAD(key Key) cipher.AEAD {
 func (s *Sealer) at(version Version, place uint32) (cipher.AEAD, []byte) {
 	binary.LittleEndian.PutUint64(s.nonce[:], uint64(version))
 	binary.LittleEndian.PutUint32(s.nonce[8:], place)
-	return s.aead, s.nonce[:]
+	run := version.run()
+	c := &s.ciphers[run%len(s.ciphers)]
+	if c.aead == nil || c.run != run {
+		c.run, c.aead = run, newAEAD(s.key.Derive("run "+hex.EncodeToString(s.runs[run][:]), run))
+	}
+	return c.aead, s.nonce[:]
 }
 
 // Audit, which only tests set, sees each nonce as it is spent, with a value that

@@ -35,6 +35,7 @@ type Stream uint8
 const (
 	Fresh  Stream = iota // items as they were written
 	Proven               // items that were read before their turn came
+	Pages                // of the ordered index
 	streams
 )
 
@@ -129,6 +130,9 @@ func (h *Heap) Reset() {
 	h.Abandon()
 	h.Reckon()
 }
+
+// BeginRun gives segments the subkey of a later run. Abandon must follow.
+func (h *Heap) BeginRun(number int) { h.state.versions.BeginRun(number) }
 
 // SegmentSize returns the size of a segment in bytes.
 func (h *Heap) SegmentSize() int { return int(h.segmentSize) }

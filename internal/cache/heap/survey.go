@@ -1,5 +1,7 @@
 package heap
 
+import "github.com/cloakroom/cloakroom/internal/seal"
+
 // Survey is what the segments look like to a cleaner. A segment in it is None
 // where there is no candidate.
 type Survey struct {
@@ -63,4 +65,22 @@ func (h *Heap) StreamOf(ref Ref) Stream { return h.segments[ref.segment()].strea
 func (h *Heap) MayHaveExpired(ref Ref, now uint32) bool {
 	earliest := h.segments[ref.segment()].earliest
 	return earliest != 0 && earliest <= now
+}
+
+// ItemsAfter returns the oldest segment of items that is newer than a version, or
+// None. From then on, all items go into segments that are newer still.
+func (h *Heap) ItemsAfter(after seal.Version) (Segment, seal.Version) {
+	found, version := None, after
+	for s := range h.segments {
+		seg := &h.segments[s]
+		if seg.use == forRecords && seg.stream != Pages && seg.version > after && (found == None || seg.version < version) {
+			found, version = Segment(s), seg.version
+		}
+	}
+	if found != None && h.isOpen(found) {
+		h.state.open[h.segments[found].stream] = None
+		h.emptied = append(h.emptied, found)
+		h.Commit()
+	}
+	return found, version
 }

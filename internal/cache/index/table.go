@@ -105,7 +105,14 @@ func (t *Table) Find(hash uint32, matches func(heap.Ref) (bool, error)) (heap.Re
 	return 0, nil
 }
 
-// locate finds the entry for the record at a place. Its ref is zero if there is none.
+// Has reports whether any entry has this hash.
+func (t *Table) Has(hash uint32) (bool, error) {
+	e, _, err := t.locate(hash, 0)
+	return e.ref != 0, err
+}
+
+// locate finds the entry for the record at a place, or at any if that is zero.
+// Its ref is zero if there is none.
 func (t *Table) locate(hash uint32, place heap.Ref) (e entry, slot int, err error) {
 	for _, second := range [2]bool{false, true} {
 		b, err := asBucket(t.tree.Peek(t.bucketOf(hash, second)))
@@ -113,7 +120,7 @@ func (t *Table) locate(hash uint32, place heap.Ref) (e entry, slot int, err erro
 			return entry{}, 0, err
 		}
 		for i, candidate := range &b.hashes {
-			if candidate == hash && b.entry(i).ref.SamePlace(place) {
+			if candidate == hash && b.refs[i] != 0 && (place == 0 || b.entry(i).ref.SamePlace(place)) {
 				return b.entry(i), i, nil
 			}
 		}

@@ -19,7 +19,7 @@ const trailerSize = 8
 
 type state struct {
 	used    int
-	entries [2040]byte // twice what the largest mutation saves
+	entries [3064]byte // the largest mutation saves 7 leaves and 12 segments
 }
 
 // Journal covers one shard's trusted memory.

@@ -159,5 +159,8 @@ func (t *Tree) Reset() {
 	t.state.swap = swapControl{}
 }
 
+// BeginRun signs from now on under the subkey of a later run.
+func (t *Tree) BeginRun(number int) { t.state.versions.BeginRun(number) }
+
 // Stats returns the counters, which the caller may reset.
 func (t *Tree) Stats() *Stats { return &t.state.stats }

@@ -33,7 +33,7 @@ func newFixture(t *testing.T, leaves, budget int, tuning Tuning) fixture {
 	}
 	t.Cleanup(func() { _, _ = trusted.Close(), arena.Close() })
 	j := journal.New(trusted)
-	return fixture{New(plan, trusted.Split(budget), arena, seal.NewSealer(seal.NewKey()), j), t, uint32(leaves)}
+	return fixture{New(plan, trusted.Split(budget), arena, seal.NewSealer(seal.NewKey(), []seal.Run{seal.NewRun()}), j), t, uint32(leaves)}
 }
 
 func (f fixture) write(leaf uint32, value uint64) {

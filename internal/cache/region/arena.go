@@ -3,8 +3,6 @@ package region
 import (
 	"fmt"
 	"unsafe"
-
-	"golang.org/x/sys/unix"
 )
 
 // Arena is a part of the untrusted mapping.
@@ -23,9 +21,12 @@ func MapArena(size int64) (Arena, error) {
 	return Arena{mem: mem}, nil
 }
 
-// Close releases a whole arena.
+// Addresses returns the mapping's range, for Unmap.
+func (a *Arena) Addresses() Addresses { return a.mem }
+
+// Close frees a whole arena, all but its Addresses.
 func (a *Arena) Close() error {
-	err := unix.Munmap(a.mem)
+	err := retire(a.mem)
 	if a.file != nil {
 		if closeErr := a.file.close(); err == nil {
 			err = closeErr

@@ -12,6 +12,8 @@ import (
 
 	"golang.org/x/sys/unix"
 	"golang.org/x/time/rate"
+
+	"github.com/cloakroom/cloakroom/internal/disk"
 )
 
 // HeaderSize is the room for the label at the start of every arena.
@@ -22,7 +24,24 @@ const HeaderSize = 4096
 const (
 	labelPrefix = "cloakroom arena, format "
 	label       = labelPrefix + "1\n"
+
+	markOffset, markSize = 64, 64
 )
+
+// Mark returns the text that was last set to tell this arena from others.
+func (a *Arena) Mark() string {
+	mark := make([]byte, markSize)
+	a.Read(mark, markOffset)
+	return string(bytes.TrimRight(mark, "\x00"))
+}
+
+// SetMark changes the arena's mark.
+func (a *Arena) SetMark(mark string) {
+	a.Write(markOffset, append([]byte(mark), make([]byte, markSize-len(mark))...))
+}
+
+// Sync writes an arena file to its disk.
+func (a *Arena) Sync() error { return a.file.file.Sync() }
 
 type arenaFile struct {
 	file     *os.File
@@ -61,7 +80,7 @@ func (f *arenaFile) claim() ([]byte, error) {
 	if err := f.checkLabel(info.Size()); err != nil {
 		return nil, err
 	}
-	if err := f.reserve(); err != nil {
+	if err := disk.Reserve(f.file, f.size); err != nil {
 		_ = f.file.Truncate(info.Size()) // give back what was reserved
 		return nil, fmt.Errorf("reserving %d MiB for it: %w", f.size>>20, err)
 	}
@@ -71,7 +90,7 @@ func (f *arenaFile) claim() ([]byte, error) {
 	if err := f.writeLabel(); err != nil {
 		return nil, err
 	}
-	return unix.Mmap(f.fd(), 0, int(f.size), unix.PROT_READ|unix.PROT_WRITE, unix.MAP_SHARED)
+	return unix.Mmap(f.fd(), 0, int(f.size), readWrite, unix.MAP_SHARED)
 }
 
 // checkLabel accepts an arena, or a file that holds nothing but zeros.
@@ -97,18 +116,6 @@ func (f *arenaFile) writeLabel() error {
 	return err
 }
 
-// reserve allocates every block now, so that a full disk is an error at start.
-func (f *arenaFile) reserve() error {
-	err := unix.Fallocate(f.fd(), 0, 0, f.size)
-	for errors.Is(err, unix.EINTR) {
-		err = unix.Fallocate(f.fd(), 0, 0, f.size)
-	}
-	if errors.Is(err, unix.EOPNOTSUPP) {
-		return f.file.Truncate(f.size)
-	}
-	return err
-}
-
 func (f *arenaFile) fd() int { return int(f.file.Fd()) }
 
 func (f *arenaFile) close() error {
@@ -122,7 +129,7 @@ func (f *arenaFile) copy(dst, src []byte) {
 	if copyUnlessFault(dst, src) {
 		return
 	}
-	err := f.reserve()
+	err := disk.Reserve(f.file, f.size)
 	f.warnings.Do(func() {
 		slog.Warn("the arena file was cut short, or its disk failed", "file", f.file.Name(), "restored", err == nil)
 	})

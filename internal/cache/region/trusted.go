@@ -33,18 +33,11 @@ func MapTrusted(size int64) (*Trusted, error) {
 	return &Trusted{mem: mem}, nil
 }
 
-func mapAnonymous(size int64) ([]byte, error) {
-	mem, err := unix.Mmap(-1, 0, int(size), unix.PROT_READ|unix.PROT_WRITE, unix.MAP_PRIVATE|unix.MAP_ANONYMOUS)
-	if err != nil {
-		return nil, err
-	}
-	// Every access is to a random place, so TLB misses cost as much as cache misses.
-	_ = unix.Madvise(mem, unix.MADV_HUGEPAGE)
-	return mem, nil
-}
+// Close frees what MapTrusted returned, all but its Addresses.
+func (t *Trusted) Close() error { return retire(t.mem) }
 
-// Close unmaps what MapTrusted returned.
-func (t *Trusted) Close() error { return unix.Munmap(t.mem) }
+// Addresses returns the mapping's range, for Unmap.
+func (t *Trusted) Addresses() Addresses { return t.mem }
 
 // Bytes returns all of this part, carved or not.
 func (t *Trusted) Bytes() []byte { return t.mem }

@@ -76,12 +76,16 @@ var attacks = map[string]func(v victim, s span, old []byte){
 }
 
 func TestAttacksAreNoticedAndSurvived(t *testing.T) {
+	onBothIndexes(t, testAttacksAreNoticedAndSurvived)
+}
+
+func testAttacksAreNoticedAndSurvived(t *testing.T, ordered bool) {
 	const keys = 1500
 	for name, attack := range attacks {
 		for _, part := range []string{"nodes", "buckets", "records", "arena"} {
 			t.Run(name+" "+part, func(t *testing.T) {
 				var alarms []string
-				config := tiny
+				config := tiny.with(ordered)
 				config.OnTamper = func(err error) { alarms = append(alarms, err.Error()) }
 				v := openVictim(t, config)
 				v.fill(0, keys, 21)
@@ -109,7 +113,7 @@ func TestAttacksAreNoticedAndSurvived(t *testing.T) {
 				for n := range 3 * keys { // the cleaner and old nodes may still turn up damage
 					_, _ = v.Set(keyOf(n), Item{Value: valueOf(n, 20)})
 				}
-				v.Flush(0)
+				v.flush(0)
 				if v.fill(0, keys, 22); v.count(0, keys, 22) != keys {
 					t.Error("the store did not recover")
 				}
@@ -145,7 +149,7 @@ func TestOneFlipCostsOnlyItsPart(t *testing.T) {
 func TestEveryByteOfARecordIsChecked(t *testing.T) {
 	v := openVictim(t, tiny)
 	for i := int64(0); ; i++ {
-		v.Flush(0)
+		v.flush(0)
 		v.set(0, Item{Value: []byte("value"), Flags: 7, Expiry: v.Deadline(60), CAS: 5})
 		if i == int64(v.stats().Bytes) {
 			break
@@ -191,8 +195,10 @@ func TestWriteThatMeetsTamperingLeavesNoOldValue(t *testing.T) {
 	}
 }
 
-func TestArenaHoldsNoPlaintext(t *testing.T) {
-	v := openVictim(t, tiny)
+func TestArenaHoldsNoPlaintext(t *testing.T) { onBothIndexes(t, testArenaHoldsNoPlaintext) }
+
+func testArenaHoldsNoPlaintext(t *testing.T, ordered bool) {
+	v := openVictim(t, tiny.with(ordered))
 	for n := range 500 {
 		v.set(n, Item{Value: bytes.Repeat([]byte("marker"), 1+n%50*n%3000), Flags: 0x12345678})
 	}
@@ -205,8 +211,10 @@ func TestArenaHoldsNoPlaintext(t *testing.T) {
 }
 
 // Each client owns its keys, so it knows what they must hold at any moment.
-func TestAttacksWhileRequestsRun(t *testing.T) {
-	config := tiny
+func TestAttacksWhileRequestsRun(t *testing.T) { onBothIndexes(t, testAttacksWhileRequestsRun) }
+
+func testAttacksWhileRequestsRun(t *testing.T, ordered bool) {
+	config := tiny.with(ordered)
 	config.ArenaSize, config.TrustedSize, config.NoEviction = 2*mib, 64*kib, true
 	v := openVictim(t, config)
 	var clients sync.WaitGroup

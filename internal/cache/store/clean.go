@@ -53,7 +53,7 @@ func (s *shard) admit(size int) error {
 	if size <= s.target.size {
 		return nil
 	}
-	const openOrInUse = 3
+	const openOrInUse = 4
 	capacity := int64(s.heap.Segments()-reserve-openOrInUse) * int64(s.heap.SegmentSize()) / 16 * 15
 	for s.heap.LiveBytes()+s.heap.LentBytes()+int64(size) > capacity {
 		expired := s.heap.Survey(uint32(s.now)).Expired
@@ -179,8 +179,8 @@ func (s *shard) move(hash uint32, ref heap.Ref, to heap.Stream) error {
 }
 
 func (s *shard) openExpiry(hash uint32, ref heap.Ref) (message []byte, expiry Time, err error) {
-	if message, err = s.heap.Open(hash, ref); err != nil {
-		return nil, 0, err
+	if message, err = s.heap.Open(hash, ref); err != nil || s.isPage(ref) {
+		return message, Never, err
 	}
 	var item Item
 	s.decode(message, &item)

@@ -63,9 +63,9 @@ func (f *flushSchedule) count(now Time) uint32 {
 
 // Flush removes every item: at once, or as the given second begins. It replaces
 // a flush that is still pending.
-func (s *Store) Flush(at Time) {
+func (s *Store) Flush(at Time) error {
 	f := &s.state.flushes
-	for {
+	for s.isOpen() {
 		now, word := s.Now(), f.word.Load()
 		count, pending := word>>32, uint64(at)
 		if at <= now {
@@ -74,8 +74,10 @@ func (s *Store) Flush(at Time) {
 		if at <= now || Time(word).passed(now) {
 			count++
 		}
-		if f.word.CompareAndSwap(word, count<<32|pending) {
-			return
+		// If the store is still open afterwards, a saved state will have the flush.
+		if f.word.CompareAndSwap(word, count<<32|pending) && s.isOpen() {
+			return nil
 		}
 	}
+	return ErrClosed
 }

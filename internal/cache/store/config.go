@@ -33,8 +33,13 @@ type Config struct {
 	MaxItemSize int
 	// NoEviction makes a full store refuse writes.
 	NoEviction bool
+	// Ordered keeps the keys in order too, for Scan.
+	Ordered bool
 	// ArenaFile, if set, is mapped as the arena.
 	ArenaFile string
+	// StateDir, if set, is where Close saves the trusted state, and Open looks for
+	// it. It needs an ArenaFile.
+	StateDir string
 	// OnTamper is told of each damaged part, with no lock held.
 	OnTamper func(error)
 	// Clock replaces the system's clock.
@@ -52,6 +57,8 @@ func (c Config) withDefaults() Config {
 
 func (c Config) check() error {
 	switch {
+	case c.StateDir != "" && c.ArenaFile == "":
+		return errors.New("a state folder needs an arena file, in which the items stay between runs")
 	case c.ArenaSize < minArenaSize || c.ArenaSize > maxArenaSize:
 		return fmt.Errorf("the arena's size is %d bytes; it must be from 256 KiB to 1 TiB", c.ArenaSize)
 	case c.TrustedSize < 0 || c.TrustedSize > maxArenaSize:
@@ -64,7 +71,7 @@ func (c Config) check() error {
 	return nil
 }
 
-// Check reports whether Open would accept the sizes.
+// Check reports whether Open would accept the settings.
 func (c Config) Check() error {
 	_, err := planLayout(c.withDefaults())
 	return err
@@ -80,7 +87,7 @@ const (
 	minArenaPerShard     = 1 * mib
 
 	storeStateSize = 1 * kib
-	shardStateSize = 3 * kib // all that has a fixed size, with rounding
+	shardStateSize = 4 * kib // all that has a fixed size, with rounding
 )
 
 // layout is how the two mappings are divided. It follows from the sizes alone.

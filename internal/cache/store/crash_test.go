@@ -60,9 +60,11 @@ func forbidNonceReuse(t *testing.T) (forget func()) {
 }
 
 // Mutations of all kinds die at random steps, and so does their recovery.
-func TestDeathAtAnyStepLosesNothing(t *testing.T) {
+func TestDeathAtAnyStepLosesNothing(t *testing.T) { onBothIndexes(t, testDeathAtAnyStepLosesNothing) }
+
+func testDeathAtAnyStepLosesNothing(t *testing.T, ordered bool) {
 	forbidNonceReuse(t)
-	f, random := open(t, tiny), rand.New(rand.NewPCG(9, 10))
+	f, random := open(t, tiny.with(ordered)), rand.New(rand.NewPCG(9, 10))
 	values, deaths := map[int][]byte{}, 0
 	for step := range 60_000 {
 		// Phases of growing and shrinking make the index split and merge.

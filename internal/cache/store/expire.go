@@ -30,12 +30,15 @@ func (s *Store) Maintain(ctx context.Context) {
 // reports whether there was any to do.
 func (s *Store) SweepSome() (swept bool) {
 	for _, shard := range s.shards {
-		shard.enter()
-		if due := shard.heap.Survey(uint32(shard.now)).Due; due != heap.None {
+		// Damage is reported through OnTamper, and a busy shard can wait its turn.
+		_ = shard.locked(func() error {
+			due := shard.heap.Survey(uint32(shard.now)).Due
+			if due == heap.None {
+				return nil
+			}
 			swept = true
-			shard.repair(shard.sweep(due))
-		}
-		shard.leave()
+			return shard.sweep(due)
+		})
 	}
 	return swept
 }

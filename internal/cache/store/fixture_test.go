@@ -5,7 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"sync/atomic"
+	"testing"
 
 	"github.com/cloakroom/cloakroom/internal/cache/heap"
 	"github.com/cloakroom/cloakroom/internal/cache/merkle"
@@ -14,7 +16,17 @@ import (
 const testEpoch = 1_800_000_000
 
 // tiny has one shard, 4 KiB segments, a few slots of Secure Cache and a deep tree.
-var tiny = Config{ArenaSize: 256 * kib, TrustedSize: 24 * kib, MaxItemSize: 32 * kib, Tuning: merkle.Tuning{Arity: 4, NoPinning: true}}
+var tiny = Config{ArenaSize: 256 * kib, TrustedSize: 26 * kib, MaxItemSize: 32 * kib, Tuning: merkle.Tuning{Arity: 4, NoPinning: true}}
+
+func (c Config) with(ordered bool) Config {
+	c.Ordered = ordered
+	return c
+}
+
+func onBothIndexes(t *testing.T, test func(t *testing.T, ordered bool)) {
+	t.Run("hash", func(t *testing.T) { test(t, false) })
+	t.Run("tree", func(t *testing.T) { test(t, true) })
+}
 
 // tester is what testing.T and rapid.T have in common.
 type tester interface {
@@ -96,6 +108,28 @@ func (f fixture) touch(n int, expiry Time) error {
 	return err
 }
 
+func (f fixture) flush(at Time) {
+	f.t.Helper()
+	if err := f.Flush(at); err != nil {
+		f.t.Fatalf("Flush: %v", err)
+	}
+}
+
+func (f fixture) scanAll(r Range, limit int) (all []string, err error) {
+	for {
+		keys, next, err := f.Scan(r, limit)
+		if len(keys) > limit {
+			f.t.Fatalf("a page of %d keys", len(keys))
+		}
+		for _, key := range keys {
+			all = append(all, string(key))
+		}
+		if r.From = next; next == nil {
+			return all, err
+		}
+	}
+}
+
 func (f fixture) stats() Stats {
 	f.t.Helper()
 	stats, err := f.Stats()
@@ -106,22 +140,27 @@ func (f fixture) stats() Stats {
 }
 
 // audit opens every record, and checks that the books agree with a recount, so
-// that no space has leaked.
+// that no space has leaked, and that a scan finds every item.
 func (f fixture) audit() {
 	f.t.Helper()
 	books := func(s *shard) string {
-		return fmt.Sprintf("%d entries, %d live bytes, %d free, %+v", s.table.Len(), s.heap.LiveBytes(), s.heap.Free(), s.heap.Survey(0))
+		return fmt.Sprintf("%d entries, %d pages, %d live bytes, %d free, %+v", s.table.Len(), s.state.pages, s.heap.LiveBytes(), s.heap.Free(), s.heap.Survey(0))
 	}
 	var problem error
+	var live []string
 	err := f.eachShard(func(s *shard) {
 		before := books(s)
 		for bucket := range s.table.Buckets() {
 			problem = errors.Join(problem, s.table.Visit(bucket, func(hash uint32, ref heap.Ref) {
-				if _, err := s.heap.Open(hash, ref); err != nil {
-					problem = err
-				} else if _, err := s.heap.AppendBody(nil, hash, ref); err != nil {
-					problem = err
+				message, err := s.heap.Open(hash, ref)
+				if err == nil && !s.isPage(ref) {
+					var item Item
+					if key, _ := s.decode(message, &item); !item.Expiry.passed(s.now) {
+						live = append(live, string(key))
+					}
+					_, err = s.heap.AppendBody(nil, hash, ref)
 				}
+				problem = errors.Join(problem, err)
 			}))
 		}
 		if !s.recount() || books(s) != before {
@@ -130,5 +169,13 @@ func (f fixture) audit() {
 	})
 	if err = errors.Join(err, problem); err != nil {
 		f.t.Fatalf("audit: %v", err)
+	}
+	if f.config.Ordered {
+		// Rebuilding the order may evict.
+		evictions := f.stats().Evictions
+		scanned, err := f.scanAll(Range{}, 100)
+		if slices.Sort(live); err != nil || !slices.Equal(scanned, live) && f.stats().Evictions == evictions {
+			f.t.Fatalf("audit: a scan finds %d of %d items, %v", len(scanned), len(live), err)
+		}
 	}
 }

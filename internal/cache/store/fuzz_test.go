@@ -3,18 +3,20 @@ package store
 import (
 	"bytes"
 	"errors"
+	"slices"
 	"testing"
 
 	"github.com/cloakroom/cloakroom/internal/integrity"
 )
 
 // FuzzHostileArena reads its input as steps of five bytes, each a run of requests
-// or a change to the arena.
+// or a change to the arena. Bytes left over choose the ordered index.
 func FuzzHostileArena(f *testing.F) {
 	f.Add([]byte("\x00\x00\x00\xff\x10\x03\x00\x00\x00\x00\x00\x00\x00\xff\x20\x04\x00\x00\xff\x00\x01\x00\x00\xff\x00"))
 	f.Add([]byte("\x00\x00\x00\xff\x01\x05\x10\x00\x40\xaa\x00\x00\x03\xff\xfe\x06\xf0\x00\x20\x09\x02\x00\x00\xff\x00"))
+	f.Add([]byte("\x00\x00\x00\xff\x10\x05\xf0\x00\x40\xaa\x00\x04\x00\xff\x01\x05\x08\x00\x10\x00\x01"))
 	f.Fuzz(func(t *testing.T, script []byte) {
-		s, values := open(t, tiny), map[int][]byte{}
+		s, values := open(t, tiny.with(len(script)%5 != 0)), map[int][]byte{}
 		saved := make([]byte, s.arena.Size())
 		var missing uint64
 		get := func(n int) {
@@ -67,6 +69,13 @@ func FuzzHostileArena(f *testing.F) {
 		}
 		for n := range 3000 {
 			get(n)
+		}
+		if scanned, err := s.scanAll(Range{}, MaxScan); err == nil {
+			for n := range 3000 {
+				if _, err := s.Get(keyOf(n), nil); err == nil && !slices.Contains(scanned, string(keyOf(n))) {
+					t.Fatalf("a scan missed key %d", n)
+				}
+			}
 		}
 	})
 }

@@ -10,6 +10,7 @@ var (
 	ErrNotFound = errors.New("no such item")
 	ErrKeySize  = errors.New("a key must have 1 to 250 bytes")
 	ErrTooLarge = errors.New("the item is larger than the largest allowed")
+	ErrClosed   = errors.New("the cache is closed")
 	ErrNoSpace  = errors.New("the cache is full and eviction is off")
 )
 

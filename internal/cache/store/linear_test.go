@@ -46,7 +46,7 @@ func (f fixture) perform(in linearInput) (found int, err error) {
 	var item Item
 	switch key := keyOf(in.key); in.verb {
 	case "flush":
-		f.Flush(0)
+		err = f.Flush(0)
 	case "set":
 		_, err = f.Set(key, Item{Value: []byte(strconv.Itoa(in.value))})
 	case "get":
@@ -65,8 +65,10 @@ func (f fixture) perform(in linearInput) (found int, err error) {
 	return found, err
 }
 
-func TestRequestsAreLinearizable(t *testing.T) {
-	f := open(t, Config{ArenaSize: 2 * mib, TrustedSize: 256 * kib, MaxItemSize: 8 * kib, NoEviction: true})
+func TestRequestsAreLinearizable(t *testing.T) { onBothIndexes(t, testRequestsAreLinearizable) }
+
+func testRequestsAreLinearizable(t *testing.T, ordered bool) {
+	f := open(t, Config{ArenaSize: 2 * mib, TrustedSize: 256 * kib, MaxItemSize: 8 * kib, NoEviction: true}.with(ordered))
 	verbs := slices.Concat(slices.Repeat([]string{"get", "get", "set", "incr", "incr", "delete"}, 300), []string{"flush"})
 	histories := make([][]porcupine.Operation, 4)
 	var clock atomic.Int64

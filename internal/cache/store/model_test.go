@@ -81,10 +81,12 @@ func (m *model) change(n int, change Change, expiry Time, stale bool) {
 	}
 }
 
-func TestStoreMatchesAModel(t *testing.T) {
+func TestStoreMatchesAModel(t *testing.T) { onBothIndexes(t, testStoreMatchesAModel) }
+
+func testStoreMatchesAModel(t *testing.T, ordered bool) {
 	var evictions, relocations, writeBacks uint64
 	rapid.Check(t, func(t *rapid.T) {
-		config := tiny
+		config := tiny.with(ordered)
 		config.NoEviction = rapid.IntRange(0, 3).Draw(t, "mode") == 0
 		m := &model{fixture: open(t, config), items: map[int]Item{}}
 		const keys = 6000
@@ -130,7 +132,7 @@ func TestStoreMatchesAModel(t *testing.T) {
 			"flush": func(t *rapid.T) {
 				if rapid.IntRange(0, 9).Draw(t, "chance") == 9 {
 					m.flushAt = m.Now() + Time(rapid.IntRange(0, 3).Draw(t, "delay"))
-					m.Flush(m.flushAt)
+					m.flush(m.flushAt)
 					settleFlush()
 				}
 			},

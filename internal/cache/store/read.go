@@ -51,6 +51,9 @@ func (s *shard) read(r request, dst []byte, access Access, item *Item) (heap.Ref
 // find returns a key's record, expired or not, and the part of the value in it.
 func (s *shard) find(r request, item *Item) (ref heap.Ref, value []byte, err error) {
 	ref, err = s.table.Find(r.hash, func(candidate heap.Ref) (bool, error) {
+		if s.isPage(candidate) {
+			return false, nil
+		}
 		message, err := s.heap.Open(r.hash, candidate)
 		if err != nil {
 			return false, err

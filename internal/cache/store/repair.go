@@ -31,6 +31,7 @@ func (s *shard) repair(err error) {
 	for range repairTries {
 		s.rollBack()
 		if err = s.drop(err); err == nil {
+			s.restore()
 			return
 		}
 	}
@@ -43,7 +44,7 @@ func (s *shard) repair(err error) {
 func (s *shard) drop(damage error) error {
 	if record, ok := errors.AsType[*heap.DamageError](damage); ok {
 		s.alarm(damage)
-		return s.remove(record.Hash, record.Ref)
+		return s.dropRecord(record.Hash, record.Ref)
 	}
 	if segment, ok := errors.AsType[*heap.SegmentError](damage); ok {
 		s.alarm(damage)
@@ -53,8 +54,15 @@ func (s *shard) drop(damage error) error {
 	if !s.dropNode(damage) {
 		s.setCondition(needsReset)
 	}
-	s.restore()
 	return nil
+}
+
+// dropRecord leaves it to the recount to find that a page is missing.
+func (s *shard) dropRecord(hash uint32, ref heap.Ref) error {
+	if s.isPage(ref) {
+		s.setCondition(needsRecount)
+	}
+	return s.remove(hash, ref)
 }
 
 // dropNode reports whether it could drop the node that damage names, and any
@@ -79,12 +87,14 @@ func (s *shard) dropNode(damage error) bool {
 // left, and drops all damaged nodes on the way. It reports whether it could.
 func (s *shard) recount() bool {
 	for range repairTries {
-		var entries int64
+		var entries, pages int64
 		exact := true
 		s.heap.BeginCount()
 		for bucket, drops := uint32(0), 0; bucket < s.table.Buckets(); {
 			err := s.table.Visit(bucket, func(_ uint32, ref heap.Ref) {
-				entries++
+				if entries++; s.isPage(ref) {
+					pages++
+				}
 				s.heap.Count(ref)
 			})
 			if err == nil {
@@ -100,32 +110,39 @@ func (s *shard) recount() bool {
 		if exact {
 			s.table.SetLen(entries)
 			s.heap.EndCount()
-			return true
+			return pages == s.state.pages || s.discardOrder() == nil
 		}
 	}
 	return false
 }
 
+type record struct {
+	hash uint32
+	ref  heap.Ref
+}
+
+// recordsIn appends to records those of a bucket that are wanted.
+func (s *shard) recordsIn(records []record, bucket uint32, wanted func(heap.Ref) bool) ([]record, error) {
+	err := s.table.Visit(bucket, func(hash uint32, ref heap.Ref) {
+		if wanted(ref) {
+			records = append(records, record{hash, ref})
+		}
+	})
+	return records, err
+}
+
 // salvage empties a segment that cannot be walked, by way of the index.
-func (s *shard) salvage(segment heap.Segment) error {
-	type record struct {
-		hash uint32
-		ref  heap.Ref
-	}
+func (s *shard) salvage(segment heap.Segment) (err error) {
 	var records []record
 	for bucket := range s.table.Buckets() {
-		if err := s.table.Visit(bucket, func(hash uint32, ref heap.Ref) {
-			if s.heap.Touches(ref, segment) {
-				records = append(records, record{hash, ref})
-			}
-		}); err != nil {
+		if records, err = s.recordsIn(records, bucket, func(ref heap.Ref) bool { return s.heap.Touches(ref, segment) }); err != nil {
 			return err
 		}
 	}
 	for _, r := range records {
 		_, err := s.heap.Open(r.hash, r.ref)
 		if err != nil || s.heap.Free() == 0 {
-			err = s.remove(r.hash, r.ref)
+			err = s.dropRecord(r.hash, r.ref)
 		} else {
 			err = s.move(r.hash, r.ref, s.heap.StreamOf(r.ref))
 		}

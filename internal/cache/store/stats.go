@@ -36,7 +36,7 @@ func (s *Store) Stats() (Stats, error) {
 	total := Stats{TrustedBytes: uint64(s.trustedUsed), Shards: uint64(len(s.shards))}
 	err := s.eachShard(func(shard *shard) {
 		c, tree := shard.state.counters, shard.tree.Stats()
-		total.Items += uint64(shard.table.Len())
+		total.Items += uint64(shard.items())
 		total.Bytes += uint64(shard.heap.LiveBytes())
 		total.TotalItems += c.totalItems
 		total.Evictions += c.evictions
@@ -67,7 +67,9 @@ func (s *Store) ResetStats() error {
 
 func (s *Store) eachShard(visit func(*shard)) error {
 	for _, shard := range s.shards {
-		shard.enter()
+		if err := shard.enter(); err != nil {
+			return err
+		}
 		visit(shard)
 		shard.leave()
 	}

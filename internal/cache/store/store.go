@@ -10,21 +10,22 @@
 package store
 
 import (
-	"errors"
-	"math/bits"
+	"sync/atomic"
 
 	"github.com/cloakroom/cloakroom/internal/cache/region"
 	"github.com/cloakroom/cloakroom/internal/seal"
+	"github.com/cloakroom/cloakroom/internal/statedir"
 )
 
 // sharedState is the trusted state that belongs to no one shard.
 type sharedState struct {
 	key     seal.Key
 	born    Time
+	serving region.Beacon
 	flushes flushSchedule
 }
 
-// Store is safe for concurrent use, except that Close must be the last call.
+// Store is safe for concurrent use.
 type Store struct {
 	config     Config
 	state      *sharedState
@@ -32,52 +33,19 @@ type Store struct {
 	hasher     seal.Hasher
 	shards     []*shard
 	shardShift uint
+	closed     atomic.Bool
 
+	owner       region.Owner
+	runs        []seal.Run
 	trusted     *region.Trusted
 	arena       region.Arena
 	trustedUsed int
-}
 
-// Open creates an empty store under a new key.
-func Open(config Config) (*Store, error) {
-	config = config.withDefaults()
-	plan, err := planLayout(config)
-	if err != nil {
-		return nil, err
-	}
-	s := &Store{config: config, clock: newClock(config.Clock)}
-	if config.ArenaFile == "" {
-		s.arena, err = region.MapArena(config.ArenaSize)
-	} else {
-		s.arena, err = region.MapArenaFile(config.ArenaFile, config.ArenaSize)
-	}
-	if err != nil {
-		return nil, err
-	}
-	if s.trusted, err = region.MapTrusted(config.TrustedSize); err != nil {
-		return nil, errors.Join(err, s.arena.Close())
-	}
-	s.state = region.New[sharedState](s.trusted.Split(storeStateSize))
-	s.state.key, s.state.born = seal.NewKey(), s.Now()
-	s.view(plan)
-	return s, nil
+	stateDir  *statedir.Dir
+	draft     *statedir.Draft // of the next saved state
+	coldStart error
+	discarded atomic.Bool
 }
-
-// view builds this process's view of the mappings. It writes to neither.
-func (s *Store) view(plan layout) {
-	s.hasher = seal.NewHasher(s.state.key.Derive("cache/key hash", 0))
-	s.shardShift = uint(64 - bits.TrailingZeros(uint(plan.shards)))
-	s.trustedUsed = storeStateSize
-	for number := range plan.shards {
-		trusted := s.trusted.Split(plan.shardTrusted)
-		arena := s.arena.Part(region.HeaderSize+int64(number)*plan.shardArena, plan.shardArena)
-		s.shards = append(s.shards, newShard(s, number, plan, trusted, arena))
-		s.trustedUsed += plan.shardTrusted - trusted.Left()
-	}
-}
-
-// Close releases the mappings.
-func (s *Store) Close() error { return errors.Join(s.arena.Close(), s.trusted.Close()) }
 
 // Config returns the configuration, with the defaults filled in.
 func (s *Store) Config() Config { return s.config }
@@ -104,10 +72,12 @@ func (s *Store) route(key []byte) (*shard, request, error) {
 // Get returns an item, whose Value is dst with the value appended.
 func (s *Store) Get(key, dst []byte) (item Item, err error) {
 	shard, r, err := s.route(key)
+	if err == nil {
+		err = shard.enter()
+	}
 	if err != nil {
 		return Item{}, err
 	}
-	shard.enter()
 	if err = shard.get(r, dst, &item); err != nil {
 		item = Item{}
 		shard.repair(err)
@@ -132,10 +102,12 @@ func (s *Store) Update(key, dst []byte, access Access, decide Decision) (Item, e
 
 func (s *Store) update(key, dst []byte, access Access, decide Decision) (item Item, err error) {
 	shard, r, err := s.route(key)
+	if err == nil {
+		err = shard.enter()
+	}
 	if err != nil {
 		return Item{}, err
 	}
-	shard.enter()
 	if item, err = shard.update(r, dst, access, decide); err != nil {
 		item = Item{}
 		shard.failWrite(r, access, err)

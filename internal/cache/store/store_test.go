@@ -19,9 +19,9 @@ func TestDeadlineFollowsMemcached(t *testing.T) {
 func TestPendingFlushIsNotLostToALaterOne(t *testing.T) {
 	f := open(t, tiny)
 	f.fill(0, 1, 10)
-	f.Flush(f.Now() + 2)
+	f.flush(f.Now() + 2)
 	f.time.Add(2) // due, but no request has seen it
-	f.Flush(f.Now() + 100)
+	f.flush(f.Now() + 100)
 	if f.count(0, 1, 10) != 0 {
 		t.Error("the item outlived the first flush")
 	}
@@ -37,15 +37,16 @@ func TestKeySize(t *testing.T) {
 }
 
 func TestKeysWithTheSameHashStayApart(t *testing.T) {
-	f := open(t, tiny)
-	seen, a, b := map[uint32]int{}, 0, 0
-	for ; ; b++ {
-		hash, ok := uint32(f.hasher.Sum(keyOf(b))), false
-		if a, ok = seen[hash]; ok {
-			break
-		}
-		seen[hash] = b
+	onBothIndexes(t, testKeysWithTheSameHashStayApart)
+}
+
+func testKeysWithTheSameHashStayApart(t *testing.T, ordered bool) {
+	f := open(t, tiny.with(ordered))
+	seen, b := map[uint32]int{}, 1
+	for ; seen[uint32(f.hasher.Sum(keyOf(b)))] == 0; b++ {
+		seen[uint32(f.hasher.Sum(keyOf(b)))] = b
 	}
+	a := seen[uint32(f.hasher.Sum(keyOf(b)))]
 	if f.fill(a, a+1, 10); f.count(b, b+1, 10) != 0 {
 		t.Fatal("a key was found by another's hash")
 	}

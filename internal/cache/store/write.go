@@ -45,10 +45,27 @@ func (s *shard) update(r request, dst []byte, access Access, decide Decision) (I
 		}
 	case change == Amend:
 		err = s.amend(r, &item)
+	case s.order != nil:
+		err = s.replaceInOrder(r, &item)
 	default:
 		err = s.replace(r, &item)
 	}
 	return item, err
+}
+
+// replaceInOrder first prunes about as many keys as the write may evict. Should
+// that leave no room, the pages of evicted keys may be what is in the way.
+func (s *shard) replaceInOrder(r request, item *Item) error {
+	err := s.prune(2+len(item.Value)/256, pruneShare)
+	if err == nil {
+		err = s.replace(r, item)
+	}
+	if errors.Is(err, ErrNoSpace) {
+		if err = s.prune(int(s.state.pages), urgentPruneShare); err == nil {
+			err = s.replace(r, item)
+		}
+	}
+	return err
 }
 
 func (s *shard) replace(r request, item *Item) error {
@@ -58,6 +75,11 @@ func (s *shard) replace(r request, item *Item) error {
 		}
 	}
 	if s.target.ref == 0 {
+		if s.order != nil {
+			if err := s.order.Insert(r.key); err != nil {
+				return err
+			}
+		}
 		if err := s.growIndex(); err != nil {
 			return err
 		}
@@ -94,9 +116,8 @@ func (s *shard) supersede(hash uint32, old heap.Ref, stream heap.Stream, message
 	return s.commit(hash, old, s.heap.Adopt(ref, s.heap.BodyOf(old)))
 }
 
-// commit ends a mutation by pointing the index from one record to another.
-// Either may be zero.
-func (s *shard) commit(hash uint32, old, replacement heap.Ref) error {
+// relink points the index from one record to another. Either may be zero.
+func (s *shard) relink(hash uint32, old, replacement heap.Ref) error {
 	if err := s.table.Change(hash, old, replacement); errors.Is(err, index.ErrFull) {
 		s.rollBack()
 		return ErrNoSpace
@@ -105,6 +126,14 @@ func (s *shard) commit(hash uint32, old, replacement heap.Ref) error {
 	}
 	if old != 0 {
 		s.heap.Release(old)
+	}
+	return nil
+}
+
+// commit ends a mutation with a relink.
+func (s *shard) commit(hash uint32, old, replacement heap.Ref) error {
+	if err := s.relink(hash, old, replacement); err != nil {
+		return err
 	}
 	s.heap.Commit()
 	if old != 0 && old == s.target.ref {
