@@ -27,7 +27,7 @@ func (a *Arena) Addresses() Addresses { return a.mem }
 // Close frees a whole arena, all but its Addresses.
 func (a *Arena) Close() error {
 	err := retire(a.mem)
-	if a.file != nil {
+	if a.file != nil && a.file.claimed {
 		if closeErr := a.file.close(); err == nil {
 			err = closeErr
 		}

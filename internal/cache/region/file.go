@@ -7,6 +7,7 @@ import (
 	"io"
 	"log/slog"
 	"os"
+	"path/filepath"
 	"runtime/debug"
 	"time"
 
@@ -46,8 +47,15 @@ func (a *Arena) Sync() error { return a.file.file.Sync() }
 type arenaFile struct {
 	file     *os.File
 	size     int64
+	claimed  bool // by this process, which then closes it
 	warnings rate.Sometimes
 }
+
+func newArenaFile(file *os.File, size int64) *arenaFile {
+	return &arenaFile{file: file, size: size, warnings: rate.Sometimes{Interval: time.Minute}}
+}
+
+var errRemoved = errors.New("the arena was removed, to be made anew")
 
 // MapArenaFile maps the file at path, shared, creating and sizing it as needed.
 func MapArenaFile(path string, size int64) (Arena, error) {
@@ -55,10 +63,13 @@ func MapArenaFile(path string, size int64) (Arena, error) {
 	if err != nil {
 		return Arena{}, fmt.Errorf("cannot open the arena: %w", err)
 	}
-	f := &arenaFile{file: file, size: size, warnings: rate.Sometimes{Interval: time.Minute}}
+	f := newArenaFile(file, size)
 	mem, err := f.claim()
 	if err != nil {
 		_ = file.Close() // the first error is the cause
+		if errors.Is(err, errRemoved) {
+			return MapArenaFile(path, size)
+		}
 		return Arena{}, fmt.Errorf("cannot use %s as the arena: %w", path, err)
 	}
 	return Arena{mem: mem, file: f}, nil
@@ -80,6 +91,16 @@ func (f *arenaFile) claim() ([]byte, error) {
 	if err := f.checkLabel(info.Size()); err != nil {
 		return nil, err
 	}
+	if f.mayBeWritten() {
+		path, err := filepath.EvalSymlinks(f.file.Name())
+		if err == nil {
+			err = os.Remove(path)
+		}
+		if err != nil {
+			return nil, fmt.Errorf("callers of the last server still have it mapped, and it cannot be replaced: %w", err)
+		}
+		return nil, errRemoved
+	}
 	if err := disk.Reserve(f.file, f.size); err != nil {
 		_ = f.file.Truncate(info.Size()) // give back what was reserved
 		return nil, fmt.Errorf("reserving %d MiB for it: %w", f.size>>20, err)
@@ -90,6 +111,7 @@ func (f *arenaFile) claim() ([]byte, error) {
 	if err := f.writeLabel(); err != nil {
 		return nil, err
 	}
+	f.claimed = true
 	return unix.Mmap(f.fd(), 0, int(f.size), readWrite, unix.MAP_SHARED)
 }
 

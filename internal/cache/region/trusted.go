@@ -29,8 +29,12 @@ func MapTrusted(size int64) (*Trusted, error) {
 	if err != nil {
 		return nil, fmt.Errorf("cannot map %d bytes of trusted memory: %w", size, err)
 	}
+	return newTrusted(mem), nil
+}
+
+func newTrusted(mem []byte) *Trusted {
 	_ = unix.Madvise(mem, unix.MADV_DONTDUMP) // advice only
-	return &Trusted{mem: mem}, nil
+	return &Trusted{mem: mem}
 }
 
 // Close frees what MapTrusted returned, all but its Addresses.

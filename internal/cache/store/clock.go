@@ -4,6 +4,8 @@ import (
 	"math"
 	"sync/atomic"
 	"time"
+
+	"golang.org/x/sys/unix"
 )
 
 // clock starts from the wall clock and then runs on the monotonic one, so that
@@ -17,6 +19,30 @@ type clock struct {
 func newClock(override func() Time) clock {
 	start := time.Now()
 	return clock{start: start, startUnix: time.Duration(start.UnixNano()), override: override}
+}
+
+// Monotonic reads the system's monotonic clock, which processes have in common.
+func Monotonic() time.Duration {
+	var now unix.Timespec
+	_ = unix.ClockGettime(unix.CLOCK_MONOTONIC, &now) // every Linux has it
+	return time.Duration(now.Nano())
+}
+
+// monotonicAt returns what Monotonic was at t. Of several tries, the one with
+// the least delay between its two readings is the greatest.
+func monotonicAt(t time.Time) time.Duration {
+	best := time.Duration(math.MinInt64)
+	for range 8 {
+		best = max(best, Monotonic()-time.Since(t))
+	}
+	return best
+}
+
+func (c clock) epoch() time.Duration { return c.startUnix - monotonicAt(c.start) }
+
+func clockFrom(epoch time.Duration) clock {
+	start := time.Now()
+	return clock{start: start, startUnix: epoch + monotonicAt(start)}
 }
 
 // Now returns the store's time.

@@ -40,6 +40,8 @@ type Config struct {
 	// StateDir, if set, is where Close saves the trusted state, and Open looks for
 	// it. It needs an ArenaFile.
 	StateDir string
+	// Shared puts the mappings in memory that Share can pass to other processes.
+	Shared bool
 	// OnTamper is told of each damaged part, with no lock held.
 	OnTamper func(error)
 	// Clock replaces the system's clock.

@@ -31,15 +31,12 @@ func (s *Store) open(plan layout) (err error) {
 			return err
 		}
 	}
-	if s.config.ArenaFile == "" {
-		s.arena, err = region.MapArena(s.config.ArenaSize)
+	if s.config.Shared {
+		err = s.mapShared()
 	} else {
-		s.arena, err = region.MapArenaFile(s.config.ArenaFile, s.config.ArenaSize)
+		err = s.mapPrivate()
 	}
 	if err != nil {
-		return err
-	}
-	if s.trusted, err = region.MapTrusted(s.config.TrustedSize); err != nil {
 		return err
 	}
 	s.state = region.New[sharedState](s.trusted.Split(storeStateSize))
@@ -58,8 +55,24 @@ func (s *Store) open(plan layout) (err error) {
 	if resumed {
 		s.beginRun()
 	}
+	if s.sharing != nil {
+		s.sharing.releaseBeacon, err = s.state.serving.SetWhileAlive()
+		return err
+	}
 	s.state.serving.Set()
 	return nil
+}
+
+func (s *Store) mapPrivate() (err error) {
+	if s.config.ArenaFile == "" {
+		s.arena, err = region.MapArena(s.config.ArenaSize)
+	} else {
+		s.arena, err = region.MapArenaFile(s.config.ArenaFile, s.config.ArenaSize)
+	}
+	if err == nil {
+		s.trusted, err = region.MapTrusted(s.config.TrustedSize)
+	}
+	return err
 }
 
 // view builds this process's view of the mappings. It writes to neither.
@@ -83,27 +96,42 @@ func (s *Store) Close() (err error) {
 	if s.closed.Swap(true) {
 		return nil
 	}
-	s.state.serving.Clear()
+	if !s.attached {
+		s.state.serving.Clear()
+		err = s.awaitRest()
+	}
 	for _, shard := range s.shards {
-		if err = shard.lock.Acquire(); err != nil {
-			break
-		}
-		shard.lock.Release()
+		shard.lock.AwaitOwn()
 	}
 	if s.draft != nil && !s.discarded.Load() {
 		if err == nil {
 			err = s.save()
 		}
 		if err != nil {
-			err = fmt.Errorf("the cache's state was not saved: %w", err)
+			return errors.Join(fmt.Errorf("the cache's state was not saved: %w", err), s.release())
 		}
 	}
-	return errors.Join(err, s.release())
+	return s.release()
+}
+
+// awaitRest returns once every request that found the store open has ended.
+func (s *Store) awaitRest() error {
+	for _, shard := range s.shards {
+		if err := shard.lock.Acquire(); err != nil {
+			return err
+		}
+		shard.lock.Release()
+	}
+	return nil
 }
 
 // release gives up all that the store holds. The addresses stay valid for as long
 // as a late request could use them.
 func (s *Store) release() (err error) {
+	if s.sharing != nil {
+		s.sharing.mutex.Lock()
+		defer s.sharing.mutex.Unlock()
+	}
 	if s.draft != nil {
 		err = s.draft.Close()
 	}
@@ -114,6 +142,9 @@ func (s *Store) release() (err error) {
 	if s.trusted != nil {
 		err = errors.Join(err, s.trusted.Close())
 		runtime.AddCleanup(s, region.Unmap, s.trusted.Addresses())
+	}
+	if s.sharing != nil {
+		err = errors.Join(err, s.sharing.close())
 	}
 	if s.stateDir != nil {
 		err = errors.Join(err, s.stateDir.Close())

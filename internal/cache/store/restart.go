@@ -82,7 +82,7 @@ func (s *Store) beginRun() {
 
 // save needs the store to be at rest. The arena is on disk before the state is.
 func (s *Store) save() error {
-	header := savedHeader{Format: layoutVersion, Settings: s.config.settings(), SavedAt: s.Now(), ArenaMark: rand.Text(), Runs: s.runs}
+	header := savedHeader{Format: LayoutVersion, Settings: s.config.settings(), SavedAt: s.Now(), ArenaMark: rand.Text(), Runs: s.runs}
 	s.arena.SetMark(header.ArenaMark)
 	if err := s.arena.Sync(); err != nil {
 		return err

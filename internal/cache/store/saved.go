@@ -14,9 +14,9 @@ import (
 	"github.com/cloakroom/cloakroom/internal/seal"
 )
 
-// layoutVersion names the layout of both mappings, planLayout included. Saved
+// LayoutVersion names the layout of both mappings, planLayout included. Saved
 // states and attached processes depend on it.
-const layoutVersion = 1
+const LayoutVersion = 1
 
 // A saved state is trusted, so its checksum is only against accidents:
 //
@@ -58,8 +58,8 @@ func readSaved(r io.Reader, trusted []byte, accept func(savedHeader) error) (hea
 	if err != nil || json.Unmarshal(line, &struct{ Format *int }{&header.Format}) != nil {
 		return header, errSavedDamaged
 	}
-	if header.Format != layoutVersion {
-		return header, fmt.Errorf("the saved state has format %d, and this version reads format %d", header.Format, layoutVersion)
+	if header.Format != LayoutVersion {
+		return header, fmt.Errorf("the saved state has format %d, and this version reads format %d", header.Format, LayoutVersion)
 	}
 	if json.Unmarshal(line, &header) != nil {
 		return header, errSavedDamaged

@@ -41,6 +41,9 @@ type Store struct {
 	arena       region.Arena
 	trustedUsed int
 
+	sharing  *sharing // nil unless shared
+	attached bool     // to another process's store
+
 	stateDir  *statedir.Dir
 	draft     *statedir.Draft // of the next saved state
 	coldStart error

@@ -1,0 +1,6 @@
+package guard
+
+const supported = true
+
+func rights() uint32
+func setRights(rights uint32)
