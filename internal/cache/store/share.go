@@ -93,6 +93,7 @@ func (s *Store) Revoke(owner region.Owner) {
 	for _, shard := range s.shards {
 		if shard.lock.Inherit(owner) {
 			shard.rollBack()
+			shard.state.counters.recoveries++
 			shard.lock.Release()
 		}
 	}

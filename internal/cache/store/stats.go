@@ -4,7 +4,7 @@ import "github.com/cloakroom/cloakroom/internal/cache/merkle"
 
 // counters are not journalled: one may run ahead by a mutation that was undone.
 type counters struct {
-	totalItems, evictions, reclaimed, getExpired, relocations, integrityFailures uint64
+	totalItems, evictions, reclaimed, getExpired, relocations, recoveries, integrityFailures uint64
 }
 
 // Stats sums the shards, each as it stood at its own moment.
@@ -19,6 +19,8 @@ type Stats struct {
 	GetExpired uint64
 	// Relocations counts records that the cleaner moved.
 	Relocations uint64
+	// Recoveries counts the locks that were taken over from dead processes.
+	Recoveries uint64
 	// IntegrityFailures counts damaged parts.
 	IntegrityFailures uint64
 	// TrustedBytes is the trusted memory laid out, which never changes.
@@ -43,6 +45,7 @@ func (s *Store) Stats() (Stats, error) {
 		total.Reclaimed += c.reclaimed
 		total.GetExpired += c.getExpired
 		total.Relocations += c.relocations
+		total.Recoveries += c.recoveries
 		total.IntegrityFailures += c.integrityFailures
 		total.IndexBytes += uint64(shard.heap.LentBytes())
 		total.Buckets += uint64(shard.table.Buckets())
