@@ -24,6 +24,9 @@ const (
 func Require(t testing.TB, program string) (path string) {
 	t.Helper()
 	path, err := exec.LookPath(program)
+	if err != nil {
+		path, err = exec.LookPath("/usr/sbin/" + program) // only root has it on PATH
+	}
 	if err == nil {
 		return path
 	}
@@ -65,15 +68,19 @@ func StartMemcached(t testing.TB, args ...string) (addr string) {
 	return ""
 }
 
-func startOnFreePort(t testing.TB, path string, args []string) (addr string, err error) {
+// FreeAddr returns a loopback address that was free a moment ago.
+func FreeAddr(t testing.TB) string {
+	t.Helper()
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
-		return "", err
+		t.Fatal(err)
 	}
-	addr = listener.Addr().String()
-	if err := listener.Close(); err != nil {
-		return "", err
-	}
+	defer listener.Close() //nolint:errcheck // it was never used
+	return listener.Addr().String()
+}
+
+func startOnFreePort(t testing.TB, path string, args []string) (addr string, err error) {
+	addr = FreeAddr(t)
 	host, port, err := net.SplitHostPort(addr)
 	if err != nil {
 		return "", err

@@ -41,6 +41,8 @@ func (s *Session) binaryRequest(in []byte) (consumed int) {
 		s.hungUp = true
 	case p.action == doWrite:
 		return s.binaryWrite(&p, in, keyEnd)
+	case p.isSASL() && s.handler.settings.Authenticate != nil:
+		return s.binarySASL(&p, in, keyEnd)
 	default:
 		s.binaryCommand(&p)
 		s.skip = p.valueSize
@@ -176,8 +178,7 @@ func (s *Session) binaryFlush(p *packet) {
 		delay = binary.BigEndian.Uint32(p.extras)
 	}
 	s.counts[cmdFlush]++
-	s.flush(int64(delay))
-	s.succeed(p, 0)
+	s.conclude(p, 0, s.flush(int64(delay)))
 }
 
 // binaryStats sends a packet for each statistic, and then an empty one.

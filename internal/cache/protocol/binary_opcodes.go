@@ -31,6 +31,8 @@ type operation struct {
 	echoesKey bool
 }
 
+func (o operation) isSASL() bool { return o.action == doListMechanisms || o.action == doAuthenticate }
+
 var operations = [256]operation{
 	0x00: {action: doGet},
 	0x01: {action: doWrite, mode: verb.Set},

@@ -27,6 +27,9 @@ const (
 	storeNoMemory
 	bytesRead
 	bytesWritten
+	authCmds
+	authErrors
+	handshakeErrors
 	counterCount
 )
 
@@ -53,6 +56,9 @@ var counterNames = [counterCount]string{
 	storeNoMemory:       "store_no_memory",
 	bytesRead:           "bytes_read",
 	bytesWritten:        "bytes_written",
+	authCmds:            "auth_cmds",
+	authErrors:          "auth_errors",
+	handshakeErrors:     "ssl_handshake_errors",
 }
 
 type counts [counterCount]uint64

@@ -26,5 +26,7 @@
 //   - One call adds at most 64 KiB and one reply to its output.
 //   - A session has a small fixed size. Values go from the store straight into
 //     the caller's output, and from the caller's input straight into the store.
+//   - A session that has yet to authenticate never reaches the store, waits for
+//     no more than 4 KiB, and is hung up on after ten refusals.
 //   - A failure of the store is never reported as a miss or as a success.
 package protocol

@@ -99,8 +99,9 @@ var sizeEdges = map[string][]string{
 	"long line":       {"set " + strings.Repeat("k", 3000) + " 0 0 1|1|", strings.Repeat("x", 2*maxLine) + "|"},
 }
 
-func TestTextEdgesMatchMemcached(t *testing.T) {
-	tw := newTwins(t, store.Config{}, Settings{})
+func TestTextEdgesMatchMemcached(t *testing.T) { onBothIndexes(t, compareTextEdges) }
+
+func compareTextEdges(t *testing.T, tw twins) {
 	for _, table := range []map[string][]string{textEdges, sizeEdges} {
 		for name, steps := range table {
 			t.Run(name, func(t *testing.T) {
@@ -114,13 +115,14 @@ func TestTextEdgesMatchMemcached(t *testing.T) {
 	}
 }
 
-func TestBinaryEdgesMatchMemcached(t *testing.T) {
+func TestBinaryEdgesMatchMemcached(t *testing.T) { onBothIndexes(t, compareBinaryEdges) }
+
+func compareBinaryEdges(t *testing.T, tw twins) {
 	shortBody := []byte(binaryGet("abc"))
 	shortBody[11] = 2
 	set := binarySet("a", "1", 0)
 	tooLarge := strings.Repeat("x", largest+1)
 
-	tw := newTwins(t, store.Config{}, Settings{})
 	for name, steps := range map[string][]string{
 		"bad magic":  {set, "get a\r\n" + strings.Repeat(" ", headerSize)},
 		"short body": {string(shortBody)},
@@ -152,8 +154,11 @@ func TestSettingsMatchMemcached(t *testing.T) {
 	}
 	noFlush := newTwins(t, store.Config{}, Settings{DisableFlush: true}, "-F")
 	converse(noFlush, textDialect, "set a 0 0 1|1|", "flush_all|", "flush_all noreply|", "get a|")
+	converse(noFlush, textDialect, "shutdown|", "refresh_certs|")
 	converse(noFlush, binaryDialect, request{opcode: 0x18}.String(), binaryGet("a"))
 
+	stoppable := newTwins(t, store.Config{}, Settings{Shutdown: func() { t.Error("it was shut down") }}, "-A")
+	converse(stoppable, textDialect, "shutdown now|", "shutdown graceful now|")
 	converse(newTwins(t, store.Config{}, Settings{Binding: Text}, "-B", "ascii"), textDialect, binaryGet("a")+"|")
 	converse(newTwins(t, store.Config{}, Settings{Binding: Binary}, "-B", "binary"), textDialect, "get "+longestKey+"|")
 	converse(newTwins(t, store.Config{MaxItemSize: 2 << 20}, Settings{}, "-I", "2m"), textDialect,

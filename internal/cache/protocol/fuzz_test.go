@@ -10,7 +10,9 @@ import (
 // transcript is all that a client sees of a fresh cache when it sends pieces.
 func transcript(t *testing.T, srv *server, pieces ...string) string {
 	t.Helper()
-	srv.store.Flush(srv.store.Now())
+	if err := srv.store.Flush(srv.store.Now()); err != nil {
+		t.Fatal(err)
+	}
 	c := srv.connect()
 	defer c.session.Close()
 	var replies string

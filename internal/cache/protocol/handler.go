@@ -3,6 +3,7 @@ package protocol
 import (
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/cloakroom/cloakroom/internal/cache/store"
 )
@@ -35,13 +36,23 @@ func (b Binding) String() string {
 	}
 }
 
-// Settings describes the server around a Handler. DisableFlush and Binding
-// change what it does; the rest is only reported by stats.
+// Settings describes the server around a Handler.
 type Settings struct {
-	Port, MaxConns, Threads int
-	Listen, Socket          string
-	DisableFlush            bool
-	Binding                 Binding
+	Binding                   Binding
+	DisableFlush, DisableScan bool
+	// Authenticate, if set, must accept a session's credentials before it is served.
+	Authenticate func(user, password []byte) bool
+	// Shutdown and RefreshCerts, if set, carry out the commands of those names.
+	Shutdown     func()
+	RefreshCerts func() error
+	// ObserveLatency, if set, is told how long a sample of the requests took.
+	ObserveLatency func(time.Duration)
+
+	// The rest is only reported by stats.
+
+	Port, MaxConns, Threads, Verbosity int
+	Listen, Socket                     string
+	IdleTimeout                        time.Duration
 }
 
 // Handler is what the sessions of one server share. It is safe for concurrent use.
@@ -61,18 +72,23 @@ type Handler struct {
 
 // NewHandler returns a Handler that serves s.
 func NewHandler(s *store.Store, settings Settings) *Handler {
-	return &Handler{
+	h := &Handler{
 		store:     s,
 		settings:  settings,
 		itemLimit: s.Config().MaxItemSize,
 		started:   s.Now(),
 		sessions:  make(map[*Session]struct{}),
 	}
+	h.verbosity.Store(uint32(min(settings.Verbosity, maxVerbosity)))
+	return h
 }
 
 // NewSession starts the session of a new connection. The caller must Close it.
 func (h *Handler) NewSession() *Session {
-	s := &Session{handler: h, store: h.store, binding: h.settings.Binding}
+	s := &Session{
+		handler: h, store: h.store, binding: h.settings.Binding,
+		anonymous: h.settings.Authenticate != nil, untilSample: h.sampleGap(),
+	}
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	h.sessions[s] = struct{}{}
@@ -94,6 +110,13 @@ func (h *Handler) Reject() []byte {
 	defer h.mu.Unlock()
 	h.settled[rejectedConnections]++
 	return []byte("ERROR Too many open connections\r\n")
+}
+
+// CountFailedHandshake counts a connection that did not get through TLS.
+func (h *Handler) CountFailedHandshake() {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.settled[handshakeErrors]++
 }
 
 func (h *Handler) retire(s *Session) {

@@ -134,12 +134,11 @@ func (s *Session) count(key []byte, step *verb.Step) (verb.Counter, error) {
 	return result, err
 }
 
-func (s *Session) flush(delay int64) {
+func (s *Session) flush(delay int64) error {
 	if delay > 0 {
-		s.store.Flush(s.store.Deadline(delay))
-	} else {
-		s.store.Flush(s.store.Now())
+		return s.store.Flush(s.store.Deadline(delay))
 	}
+	return s.store.Flush(s.store.Now())
 }
 
 func (s *Session) resetStats() error {

@@ -30,6 +30,12 @@ func newTwins(t *testing.T, config store.Config, settings Settings, args ...stri
 	return twins{ours: newServer(t, config, settings), addr: cachetest.StartMemcached(t, args...)}
 }
 
+func onBothIndexes(t *testing.T, test func(*testing.T, twins)) {
+	for name, config := range map[string]store.Config{"hash": {}, "tree": {Ordered: true}} {
+		t.Run(name, func(t *testing.T) { test(t, newTwins(t, config, Settings{})) })
+	}
+}
+
 // A dialect says how to tell that a reply is complete, and how to make two
 // servers' replies comparable.
 type dialect struct {

@@ -9,8 +9,6 @@ import (
 	"testing"
 
 	"pgregory.net/rapid"
-
-	"github.com/cloakroom/cloakroom/internal/cache/store"
 )
 
 // TestMain fixes rapid's seed. The flag -rapid.seed=0 asks for a random one.
@@ -171,7 +169,10 @@ func anyBinaryRequest(t *rapid.T) (r request, casAge int) {
 }
 
 func compareRandom(t *testing.T, d dialect, step func(*rapid.T, *duet)) {
-	tw := newTwins(t, store.Config{}, Settings{})
+	onBothIndexes(t, func(t *testing.T, tw twins) { compareRandomOn(t, tw, d, step) })
+}
+
+func compareRandomOn(t *testing.T, tw twins, d dialect, step func(*rapid.T, *duet)) {
 	rapid.Check(t, func(t *rapid.T) {
 		control := tw.connect(t, textDialect)
 		defer control.close()

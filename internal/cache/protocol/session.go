@@ -34,6 +34,11 @@ type Session struct {
 	retrieval retrieval
 	noreply   bool
 	hungUp    bool
+	// anonymous means that the session has yet to authenticate.
+	anonymous bool
+	refusals  int
+	// untilSample counts down to the next request that is timed.
+	untilSample int
 
 	counts    counts
 	published snapshot
@@ -60,7 +65,12 @@ func (s *Session) Process(in, out []byte) (consumed int, replies []byte, next Ne
 	for !s.hungUp && consumed < len(in) && len(in)-consumed >= s.want {
 		s.want = 0
 		before := len(s.out)
-		n := s.step(in[consumed:])
+		var n int
+		if s.untilSample--; s.untilSample >= 0 {
+			n = s.step(in[consumed:])
+		} else {
+			n = s.timedStep(in[consumed:])
+		}
 		consumed += n
 		s.counts[bytesRead] += uint64(n)
 		s.counts[bytesWritten] += uint64(len(s.out) - before)
@@ -98,10 +108,14 @@ func (s *Session) step(in []byte) int {
 			s.binding = Binary
 		}
 	}
-	if s.binding == Binary {
+	switch {
+	case s.anonymous:
+		return s.anonymousRequest(in)
+	case s.binding == Binary:
 		return s.binaryRequest(in)
+	default:
+		return s.textRequest(in)
 	}
-	return s.textRequest(in)
 }
 
 // await notes the size of a request that has not all arrived.

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math/bits"
 	"os"
+	"strconv"
 	"syscall"
 
 	"github.com/cloakroom/cloakroom/internal/cache/store"
@@ -18,7 +19,7 @@ type stat struct {
 // absentStats count the work of parts that this server lacks. Dashboards
 // expect them, and zero is the truth.
 var absentStats = []string{
-	"auth_cmds", "auth_errors", "listen_disabled_num", "time_in_listen_disabled_us", "conn_yields",
+	"listen_disabled_num", "time_in_listen_disabled_us", "conn_yields",
 	"lru_crawler_running", "lru_crawler_starts", "crawler_reclaimed", "crawler_items_checked",
 	"moves_to_cold", "moves_to_warm", "moves_within_lru", "direct_reclaims",
 }
@@ -42,6 +43,18 @@ func (s *Session) stats(group string) ([]stat, error) {
 	default:
 		return nil, store.ErrNotFound
 	}
+}
+
+// Figures returns the numbers that the stats command would, by name.
+func (h *Handler) Figures() (map[string]float64, error) {
+	stats, err := h.generalStats()
+	figures := make(map[string]float64, len(stats))
+	for _, stat := range stats {
+		if n, err := strconv.ParseFloat(fmt.Sprint(stat.value), 64); err == nil {
+			figures[stat.name] = n
+		}
+	}
+	return figures, err
 }
 
 func (h *Handler) generalStats() ([]stat, error) {
@@ -114,18 +127,20 @@ func (h *Handler) settingsStats() []stat {
 		{"verbosity", h.verbosity.Load()},
 		{"evictions", choose(config.NoEviction, "off", "on")},
 		{"domain_socket", cmp.Or(h.settings.Socket, "NULL")},
-		{"shutdown_command", "no"},
+		{"shutdown_command", yesNo(h.settings.Shutdown != nil)},
 		{"num_threads", h.settings.Threads},
 		{"detail_enabled", "no"},
 		{"cas_enabled", "yes"},
 		{"binding_protocol", h.settings.Binding},
-		{"auth_enabled_sasl", "no"},
-		{"auth_enabled_ascii", "no"},
+		{"auth_enabled_sasl", yesNo(h.settings.Authenticate != nil)},
+		{"auth_enabled_ascii", yesNo(h.settings.Authenticate != nil)},
+		{"ssl_enabled", yesNo(h.settings.RefreshCerts != nil)},
+		{"idle_timeout", int(h.settings.IdleTimeout.Seconds())},
 		{"item_size_max", config.MaxItemSize},
 		{"maxconns_fast", "yes"},
 		{"slab_reassign", "no"},
 		{"slab_automove", 0},
-		{"flush_enabled", choose(h.settings.DisableFlush, "no", "yes")},
+		{"flush_enabled", yesNo(!h.settings.DisableFlush)},
 		{"dump_enabled", "no"},
 		{"track_sizes", "no"},
 		{"lru_crawler", "no"},
@@ -137,6 +152,7 @@ func (h *Handler) settingsStats() []stat {
 		{"warm_lru_pct", 0},
 		{"hot_max_factor", "0.00"},
 		{"warm_max_factor", "0.00"},
+		{"index", choose(config.Ordered, "tree", "hash")},
 		{"trusted_limit_bytes", config.TrustedSize},
 	}
 }
@@ -145,6 +161,8 @@ func seconds(t syscall.Timeval) string { return fmt.Sprintf("%d.%06d", t.Sec, t.
 
 // elapsed is the seconds from one moment to another, or 0 if that is earlier.
 func elapsed(from, to store.Time) uint64 { return uint64(max(from, to) - from) }
+
+func yesNo(condition bool) string { return choose(condition, "yes", "no") }
 
 func choose(condition bool, yes, no string) string {
 	if condition {

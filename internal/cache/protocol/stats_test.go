@@ -5,6 +5,7 @@ import (
 	"strings"
 	"sync"
 	"testing"
+	"time"
 
 	"github.com/cloakroom/cloakroom/internal/cache/store"
 )
@@ -105,4 +106,16 @@ func TestConcurrentSessions(t *testing.T) {
 	group.Wait()
 	c.expect(t, "mg n v|", "VA 4|1000|")
 	expectStats(t, c.stats(t, ""), map[string]string{"incr_hits": "1000", "curr_connections": "1"})
+}
+
+func TestLatencyIsSampled(t *testing.T) {
+	const sessions, expected = 10, 1000
+	samples := 0
+	srv := newServer(t, store.Config{}, Settings{ObserveLatency: func(time.Duration) { samples++ }})
+	for range sessions {
+		srv.connect().send(strings.Repeat("mn\r\n", expected*SampleRate/sessions))
+	}
+	if samples < expected*3/4 || samples > expected*5/4 {
+		t.Errorf("%d samples, want about %d", samples, expected)
+	}
 }

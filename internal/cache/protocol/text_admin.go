@@ -23,7 +23,11 @@ func (s *Session) textAdmin(w *words) {
 	case "quit":
 		s.hungUp = true
 	case "shutdown":
-		s.reply("ERROR: shutdown not enabled")
+		s.textShutdown(w)
+	case "refresh_certs":
+		s.textRefreshCerts(w)
+	case "scan":
+		s.textScan(w)
 	case "slabs":
 		s.decline(w, "CLIENT_ERROR slab reassignment disabled")
 	case "lru":
@@ -53,6 +57,29 @@ func (s *Session) decline(w *words, line string) {
 	s.reply(line)
 }
 
+// textShutdown runs: shutdown [graceful]
+func (s *Session) textShutdown(w *words) {
+	switch shutdown := s.handler.settings.Shutdown; {
+	case shutdown == nil:
+		s.reply("ERROR: shutdown not enabled")
+	case w.count == 1 || (w.count == 2 && w.is(1, "graceful")):
+		s.hungUp = true
+		shutdown()
+	default:
+		s.reply("CLIENT_ERROR invalid shutdown mode")
+	}
+}
+
+// textRefreshCerts runs: refresh_certs [noreply]
+func (s *Session) textRefreshCerts(w *words) {
+	s.noreply = w.endsInNoreply()
+	if refresh := s.handler.settings.RefreshCerts; refresh == nil {
+		s.reply("Error TLS not enabled")
+	} else {
+		s.reply(textReply(refresh(), "OK"))
+	}
+}
+
 // textFlush runs: flush_all [<delay>] [noreply]
 func (s *Session) textFlush(w *words) {
 	if w.count > 3 {
@@ -73,8 +100,7 @@ func (s *Session) textFlush(w *words) {
 			return
 		}
 	}
-	s.flush(delay)
-	s.reply("OK")
+	s.reply(textReply(s.flush(delay), "OK"))
 }
 
 // textVerbosity runs: verbosity <level> [noreply]

@@ -1,0 +1,63 @@
+package protocol
+
+import (
+	"encoding/base64"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/cloakroom/cloakroom/internal/cache/store"
+)
+
+func encoded(key string) string { return base64.StdEncoding.EncodeToString([]byte(key)) }
+
+func scanAll(t *testing.T, c *client, limit, from, to string) (keys []string) {
+	t.Helper()
+	for from != "" {
+		page, ok := strings.CutSuffix(c.send("scan "+limit+" "+from+" "+to+"\r\n"), "END\r\n")
+		if !ok {
+			t.Fatalf("got %s", brief(page))
+		}
+		from = ""
+		for line := range strings.Lines(page) {
+			if label, word, _ := strings.Cut(strings.TrimSpace(line), " "); label == "NEXT" {
+				from = word
+			} else {
+				key, _ := base64.StdEncoding.DecodeString(word)
+				keys = append(keys, string(key))
+			}
+		}
+	}
+	return keys
+}
+
+func TestScanPagesThroughAnyKeys(t *testing.T) {
+	srv := newServer(t, store.Config{Ordered: true}, Settings{})
+	keys := []string{"\x00", "-", "a", "a\r\nEND\r\n", "a b", longestKey, strings.Repeat("\xff", store.MaxKeySize)}
+	slices.Sort(keys)
+	for _, key := range keys {
+		srv.connect().expectStatuses(t, binarySet(key, "", 0), statusOK)
+	}
+	c := srv.connect()
+	for _, limit := range []string{"1", "3", "2000000"} {
+		if got := scanAll(t, c, limit, "-", "-"); !slices.Equal(got, keys) {
+			t.Errorf("in pages of %s: %q", limit, got)
+		}
+	}
+	if got := scanAll(t, c, "2", encoded("-"), encoded("a b")); !slices.Equal(got, keys[1:4]) {
+		t.Errorf("within bounds: %q", got)
+	}
+	c.expect(t, "scan 5 - "+encoded("-")+"|", "KEY AA==|END|")
+	if got := strings.Count(c.send("scan 2\r\n"), "KEY "); got != 2 {
+		t.Errorf("a page of 2 has %d keys", got)
+	}
+}
+
+func TestScanRefusals(t *testing.T) {
+	c := newServer(t, store.Config{Ordered: true}, Settings{}).connect()
+	for _, line := range []string{"scan", "scan 0", "scan -1", "scan x", "scan 1 !", "scan 1 - YQ", "scan 1 - - -", "scan 1 " + encoded(longKey+"x")} {
+		c.expect(t, line+"|", errFormat+"|")
+	}
+	defaultServer(t).connect().expect(t, "scan 1|", "CLIENT_ERROR "+store.ErrUnordered.Error()+"|")
+	newServer(t, store.Config{Ordered: true}, Settings{DisableScan: true}).connect().expect(t, "scan 1|", "CLIENT_ERROR scan not allowed|")
+}
