@@ -8,6 +8,6 @@ func newCacheCommand() *cobra.Command {
 		Short:   "A memcached replacement whose memory is encrypted and verified",
 		Example: "  cloakroom cache serve -m 1024",
 	}
-	command.AddCommand(newCacheServeCommand())
+	command.AddCommand(newCacheServeCommand(), newCacheScanCommand())
 	return command
 }

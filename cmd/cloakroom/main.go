@@ -8,10 +8,12 @@ import (
 	"log/slog"
 	"os"
 	"os/signal"
+	"path/filepath"
 	"syscall"
 
 	"github.com/spf13/cobra"
 
+	"github.com/cloakroom/cloakroom/internal/daemon"
 	"github.com/cloakroom/cloakroom/internal/integrity"
 )
 
@@ -22,11 +24,20 @@ const (
 	exitTampered
 )
 
+var logLevel slog.LevelVar
+
 func main() {
-	slog.SetDefault(slog.New(slog.NewTextHandler(os.Stderr, nil)))
+	slog.SetDefault(slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: &logLevel})))
 	ctx, stop := signal.NotifyContext(context.Background(), syscall.SIGINT, syscall.SIGTERM)
-	command, err := newRootCommand().ExecuteContextC(ctx)
+	root := newRootCommand()
+	if filepath.Base(os.Args[0]) == "memcached" {
+		root.SetArgs(append([]string{"cache", "serve"}, os.Args[1:]...))
+	}
+	command, err := root.ExecuteContextC(ctx)
 	stop()
+	if child, ok := errors.AsType[daemon.ChildError](err); ok {
+		os.Exit(child.ExitCode)
+	}
 	code := exitCode(err)
 	if err != nil {
 		fmt.Fprintf(os.Stderr, "cloakroom: %v\n", err)

@@ -16,6 +16,8 @@ type connection struct {
 	unread []byte // input that the session has not consumed
 	unsent []byte // output that the socket has not taken
 	next   protocol.Next
+
+	idleSweeps int // since it was last served
 }
 
 // step does one read, one batch of requests and one write at most, so that no
@@ -58,20 +60,25 @@ func (c *connection) status() (awaits uint32, open bool) {
 	return unix.EPOLLIN, c.next != protocol.Hangup
 }
 
-// receive returns all unconsumed input, and whether it is in the connection's own
-// buffer. That grows with what arrives, not with what a request announces.
+// receive returns all unconsumed input, and whether it is in the connection's own buffer.
 func (c *connection) receive(shared []byte) (in []byte, own, open bool) {
 	if own = len(c.unread) > len(shared)/2; own {
 		if in = c.unread; len(in) == cap(in) {
-			room := len(in)
-			if missing := c.session.Want() - len(in); missing > 0 {
-				room = min(4*room, missing)
-			}
-			in = append(make([]byte, 0, len(in)+room), in...)
+			in = enlarge(in, c.session.Want())
 		}
 	} else {
 		in = shared[:copy(shared, c.unread)]
 	}
 	n, open := receive(c.fd, in[len(in):cap(in)])
 	return in[:len(in)+n], own, open
+}
+
+// enlarge makes room in a full buffer, for a request of the wanted size if that is
+// known. The room grows with what has arrived, not with what a request announces.
+func enlarge(in []byte, want int) []byte {
+	room := len(in)
+	if missing := want - len(in); missing > 0 {
+		room = min(4*room, missing)
+	}
+	return append(make([]byte, 0, len(in)+room), in...)
 }

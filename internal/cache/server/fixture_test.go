@@ -2,11 +2,13 @@ package server
 
 import (
 	"context"
+	"crypto/tls"
 	"net"
 	"path/filepath"
 	"testing"
 
 	"github.com/cloakroom/cloakroom/internal/cache/cachetest"
+	"github.com/cloakroom/cloakroom/internal/cache/certs"
 	"github.com/cloakroom/cloakroom/internal/cache/protocol"
 	"github.com/cloakroom/cloakroom/internal/cache/store"
 )
@@ -14,10 +16,10 @@ import (
 // A transport returns a listener, and the way to connect to it.
 type transport func(*testing.T) (net.Listener, func() *cachetest.Client)
 
-var transports = map[string]transport{"tcp": overTCP, "unix": overUnix}
+var transports = map[string]transport{"tcp": overTCP, "unix": overUnix, "tls": overTLS}
 
 func overTCP(t *testing.T) (net.Listener, func() *cachetest.Client) {
-	listeners, err := ListenTCP(t.Context(), []string{"127.0.0.1"}, 0)
+	listeners, err := ListenTCP(t.Context(), "127.0.0.1", 0)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -33,8 +35,27 @@ func overUnix(t *testing.T) (net.Listener, func() *cachetest.Client) {
 	return listener, func() *cachetest.Client { return cachetest.Dial(t, path) }
 }
 
+func overTLS(t *testing.T) (net.Listener, func() *cachetest.Client) {
+	authority := cachetest.NewAuthority(t)
+	chain, key := authority.Issue()
+	own, err := certs.NewServer(certs.Policy{Files: certs.Files{Chain: chain, Key: key}})
+	if err != nil {
+		t.Fatal(err)
+	}
+	config, err := certs.Files{CA: authority.File}.Client()
+	if err != nil {
+		t.Fatal(err)
+	}
+	config.ServerName = "127.0.0.1"
+	listener, dial := overTCP(t)
+	return tls.NewListener(listener, own.Config()), func() *cachetest.Client {
+		return cachetest.NewClient(t, tls.Client(dial().Conn, config))
+	}
+}
+
 type fixture struct {
 	*Server
+	addr string
 	dial func() *cachetest.Client
 	stop func()
 }
@@ -62,7 +83,7 @@ func start(t *testing.T, over transport, adjust ...func(*Server)) fixture {
 	}()
 	stop := func() { cancel(); <-served }
 	t.Cleanup(stop)
-	return fixture{server, dial, stop}
+	return fixture{server, listener.Addr().String(), dial, stop}
 }
 
 func onEachTransport(t *testing.T, test func(*testing.T, fixture), adjust ...func(*Server)) {

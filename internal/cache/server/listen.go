@@ -12,27 +12,23 @@ import (
 	"syscall"
 )
 
-// ListenTCP listens on each address, a host with or without a port of its own.
-// A name stands for all of its addresses that this machine has.
-func ListenTCP(ctx context.Context, addresses []string, defaultPort int) ([]net.Listener, error) {
-	var listeners []net.Listener
-	for _, address := range addresses {
-		host, port, err := net.SplitHostPort(address)
-		if err != nil {
-			host, port = strings.Trim(address, "[]"), strconv.Itoa(defaultPort)
-		}
-		more, err := listenOnHost(ctx, host, port)
-		listeners = append(listeners, more...)
-		if err != nil {
-			CloseAll(listeners)
-			return nil, fmt.Errorf("cannot listen on %s: %w", net.JoinHostPort(host, port), err)
-		}
+// ListenTCP listens on a host, with or without a port of its own. A name stands
+// for all of its addresses that this machine has, and "*" for every address.
+func ListenTCP(ctx context.Context, address string, defaultPort int) ([]net.Listener, error) {
+	host, port, err := net.SplitHostPort(address)
+	if err != nil {
+		host, port = strings.Trim(address, "[]"), strconv.Itoa(defaultPort)
+	}
+	listeners, err := listenOnHost(ctx, host, port)
+	if err != nil {
+		CloseAll(listeners)
+		return nil, fmt.Errorf("cannot listen on %s: %w", net.JoinHostPort(host, port), err)
 	}
 	return listeners, nil
 }
 
 func listenOnHost(ctx context.Context, host, port string) (listeners []net.Listener, err error) {
-	ips, err := net.DefaultResolver.LookupIPAddr(ctx, host)
+	ips, err := resolve(ctx, host)
 	for _, ip := range ips {
 		// Naming the family lets 0.0.0.0 and :: mean what they say, and both be given.
 		network := "tcp6"
@@ -51,6 +47,13 @@ func listenOnHost(ctx context.Context, host, port string) (listeners []net.Liste
 		return listeners, nil
 	}
 	return nil, err
+}
+
+func resolve(ctx context.Context, host string) ([]net.IPAddr, error) {
+	if host == "*" {
+		return []net.IPAddr{{IP: net.IPv4zero}, {IP: net.IPv6unspecified}}, nil
+	}
+	return net.DefaultResolver.LookupIPAddr(ctx, host)
 }
 
 var errNotSocket = errors.New("it exists and is not a socket; remove it or choose another path")

@@ -14,6 +14,8 @@ const (
 	pollsBeforeSleep = 32
 	// An output buffer that one large value has stretched is not kept.
 	largestKeptOutput = 4 << 20
+	// Counting sweeps spares each request a look at the clock.
+	sweepsPerIdleTimeout = 4
 )
 
 // loop serves its connections from one goroutine. They share its buffers, and
@@ -25,6 +27,7 @@ type loop struct {
 
 	mutex    sync.Mutex
 	arrivals []*connection
+	sweepDue bool
 	stopping bool
 }
 
@@ -54,6 +57,9 @@ func (l *loop) adopt(c *connection) { l.tell(func() { l.arrivals = append(l.arri
 
 // stop makes run return, from any goroutine.
 func (l *loop) stop() { l.tell(func() { l.stopping = true }) }
+
+// sweep has the loop drop its idle connections, from any goroutine.
+func (l *loop) sweep() { l.tell(func() { l.sweepDue = true }) }
 
 func (l *loop) tell(change func()) {
 	l.mutex.Lock()
@@ -105,10 +111,19 @@ func (l *loop) answerDoorbell() bool {
 		}
 	}
 	l.arrivals = nil
+	if l.sweepDue {
+		l.sweepDue = false
+		for _, c := range l.connections {
+			if c.idleSweeps++; c.idleSweeps > sweepsPerIdleTimeout {
+				l.drop(c)
+			}
+		}
+	}
 	return !l.stopping
 }
 
 func (l *loop) serve(c *connection) {
+	c.idleSweeps = 0
 	awaits, open := c.step(l)
 	if open && awaits != c.awaits {
 		c.awaits = awaits

@@ -1,8 +1,11 @@
 // Package server connects sockets to the memcached protocols.
 //
-// A few event loops serve all connections, each request costing one read and
+// A few event loops serve all plain sockets, each request costing one read and
 // one write. No loop ever waits for a client: one that does not take its
 // replies is not read from until it does.
+//
+// Any other net.Conn, such as one of TLS, gets a goroutine that runs Drive. So a
+// new transport need only be a net.Listener.
 package server
 
 import (
@@ -13,6 +16,7 @@ import (
 	"net"
 	"sync"
 	"sync/atomic"
+	"syscall"
 	"time"
 
 	"golang.org/x/time/rate"
@@ -27,14 +31,19 @@ type Server struct {
 	Threads int
 	// MaxConns is the number of connections beyond which new ones are refused.
 	MaxConns int
+	// IdleTimeout, if set, closes a connection that has been silent for so long.
+	IdleTimeout time.Duration
+	// HandshakeTimeout bounds a TLS handshake. The default is ten seconds.
+	HandshakeTimeout time.Duration
 
+	streams   sync.WaitGroup
 	loops     []*loop
 	accepted  atomic.Uint32
 	admission sync.Mutex
 }
 
-// Serve runs until ctx ends. It then closes the listeners, lets each loop answer
-// the request in hand, and closes all connections.
+// Serve runs until ctx ends. It then closes the listeners, answers the
+// requests in hand, and closes all connections.
 func (s *Server) Serve(ctx context.Context, listeners []net.Listener) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
@@ -55,11 +64,11 @@ func (s *Server) Serve(ctx context.Context, listeners []net.Listener) error {
 	}
 	for _, listener := range listeners {
 		if ctx.Err() == nil {
-			accepting.Go(func() { s.accept(listener) })
+			accepting.Go(func() { s.accept(ctx, listener) })
 		}
 	}
 
-	<-ctx.Done()
+	s.sweepUntilDone(ctx)
 	CloseAll(listeners)
 	accepting.Wait()
 	for _, l := range s.loops {
@@ -69,10 +78,25 @@ func (s *Server) Serve(ctx context.Context, listeners []net.Listener) error {
 	for _, l := range s.loops {
 		l.close()
 	}
+	s.streams.Wait()
 	return errors.Join(failures...)
 }
 
-func (s *Server) accept(listener net.Listener) {
+func (s *Server) sweepUntilDone(ctx context.Context) {
+	ticks := time.Tick(s.IdleTimeout / sweepsPerIdleTimeout) // nil for no timeout
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticks:
+			for _, l := range s.loops {
+				l.sweep()
+			}
+		}
+	}
+}
+
+func (s *Server) accept(ctx context.Context, listener net.Listener) {
 	warnings := rate.Sometimes{Interval: 10 * time.Second}
 	for {
 		conn, err := listener.Accept()
@@ -80,7 +104,7 @@ func (s *Server) accept(listener net.Listener) {
 			return
 		}
 		if err == nil {
-			err = s.admit(conn)
+			err = s.admit(ctx, conn)
 		}
 		if err != nil {
 			// Mostly this is a lack of descriptors, which passes.
@@ -90,14 +114,27 @@ func (s *Server) accept(listener net.Listener) {
 	}
 }
 
-func (s *Server) admit(conn net.Conn) error {
-	defer conn.Close() //nolint:errcheck // a loop has its own descriptor by then
+// admit hands a plain socket to a loop, and anything else to a goroutine.
+func (s *Server) admit(ctx context.Context, conn net.Conn) error {
 	session := s.newSession()
+	switch conn.(type) {
+	case *net.TCPConn, *net.UnixConn:
+	default:
+		if session == nil {
+			s.Handler.Reject() // to say so would take a handshake
+			_ = conn.Close()
+		} else {
+			s.streams.Go(func() { s.serveStream(ctx, conn, session) })
+		}
+		return nil
+	}
+
+	defer conn.Close() //nolint:errcheck // a loop has its own descriptor by then
 	if session == nil {
 		_, _ = conn.Write(s.Handler.Reject()) // a courtesy; a new socket has room for it
 		return nil
 	}
-	fd, err := detach(conn)
+	fd, err := detach(conn.(syscall.Conn))
 	if err != nil {
 		session.Close()
 		return err

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"crypto/tls"
 	"fmt"
 	"io"
 	"math/rand/v2"
@@ -85,13 +86,35 @@ func TestConnectionLimit(t *testing.T) {
 		first, second := f.dial(), f.dial()
 		first.Expect("mn|", "MN|")
 		second.Expect("mn|", "MN|")
-		if got := f.dial().Rest(); got != "ERROR Too many open connections|" {
+		want := "ERROR Too many open connections|"
+		if _, secure := first.Conn.(*tls.Conn); secure {
+			want = ""
+		}
+		if got := cachetest.Dial(t, f.addr).Rest(); got != want {
 			t.Errorf("the third client got %q", got)
 		}
 		second.Close()
 		f.awaitConnections(t, 1)
 		f.dial().ExpectStats("", map[string]string{"rejected_connections": "1", "curr_connections": "2"})
 	}, func(s *Server) { s.MaxConns = 2 })
+}
+
+func TestIdleConnectionsAreClosed(t *testing.T) {
+	onEachTransport(t, func(t *testing.T, f fixture) {
+		t.Parallel()
+		busy := f.dial()
+		busy.Expect("mn|", "MN|")
+		// The older connection would be the first to go, were it not in use.
+		for range 2 {
+			idle := f.dial()
+			idle.Expect("mn|", "MN|")
+			cachetest.Eventually(t, "the idle connection to be closed", func() bool {
+				busy.Expect("mn|", "MN|")
+				return f.Handler.Connections() == 1
+			})
+			idle.Rest()
+		}
+	}, func(s *Server) { s.IdleTimeout = time.Second })
 }
 
 func liveHeap() int {

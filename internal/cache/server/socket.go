@@ -2,7 +2,6 @@ package server
 
 import (
 	"errors"
-	"net"
 	"syscall"
 	"unsafe"
 
@@ -10,11 +9,7 @@ import (
 )
 
 // detach returns a non-blocking descriptor for conn that Go's poller does not watch.
-func detach(conn net.Conn) (fd int, err error) {
-	socket, ok := conn.(syscall.Conn)
-	if !ok {
-		return 0, errors.New("the connection is not a socket")
-	}
+func detach(socket syscall.Conn) (fd int, err error) {
 	raw, err := socket.SyscallConn()
 	if err != nil {
 		return 0, err

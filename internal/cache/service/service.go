@@ -5,93 +5,149 @@ package service
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io/fs"
 	"log/slog"
-	"net"
+	"os"
+	"os/signal"
 	"runtime"
 	"strings"
 	"sync"
+	"syscall"
 
 	"github.com/cloakroom/cloakroom/internal/cache/protocol"
 	"github.com/cloakroom/cloakroom/internal/cache/server"
 	"github.com/cloakroom/cloakroom/internal/cache/store"
-	"github.com/cloakroom/cloakroom/internal/integrity"
+	"github.com/cloakroom/cloakroom/internal/daemon"
+	"github.com/cloakroom/cloakroom/internal/monitor"
 )
 
-// Options are the server's settings.
-type Options struct {
-	Store store.Config
-
-	Listen []string
-	Port   int
-	// Socket, if set, is listened on in place of TCP.
-	Socket     string
-	SocketMode fs.FileMode
-
-	Threads, MaxConns int
-	ExitOnTamper      bool
+type service struct {
+	Options
+	stop    context.CancelFunc
+	hangups chan os.Signal
+	access  access
+	sockets sockets
+	pidFile *daemon.PidFile // may be nil
 }
 
-// Run serves until ctx ends or, if it is to exit on tampering, until that is met.
+// Run serves until ctx ends, SIGUSR1 arrives or, if it is to exit on tampering,
+// until that is met. SIGHUP reloads the users and the certificates.
 func Run(ctx context.Context, o Options) (err error) {
-	ctx, stop := context.WithCancelCause(ctx)
-	defer stop(nil)
+	ctx, stopSignals := signal.NotifyContext(ctx, syscall.SIGUSR1)
+	defer stopSignals()
+	s := &service{Options: o, hangups: make(chan os.Signal, 1)}
+	ctx, s.stop = context.WithCancel(ctx)
+	defer s.stop()
+	signal.Notify(s.hangups, syscall.SIGHUP)
+	defer signal.Stop(s.hangups)
 
-	// A taken port should be found out before an arena file is touched.
-	listeners, err := listen(ctx, o)
-	if err != nil {
+	// What may take root comes first. That also finds a taken port before an
+	// arena is touched, or a saved state used up.
+	if s.access, err = loadAccess(o); err != nil {
 		return err
 	}
-	defer server.CloseAll(listeners)
-
-	alarms := newAlarmLog()
-	o.Store.OnTamper = func(damage error) {
-		alarms.report(damage)
-		if o.ExitOnTamper {
-			stop(damage)
+	defer s.sockets.close()
+	if err := s.sockets.bindPorts(ctx, o, s.access); err != nil {
+		return err
+	}
+	if o.PidFile != "" {
+		if s.pidFile, err = daemon.OpenPidFile(o.PidFile); err != nil {
+			return err
 		}
+		defer func() { err = errors.Join(err, s.pidFile.Close()) }()
 	}
-	s, err := store.Open(o.Store)
-	if err != nil {
+	if err := daemon.BecomeUser(o.User); err != nil {
 		return err
 	}
-	defer func() { err = errors.Join(err, s.Close()) }()
 
-	// A busy loop keeps its processor, so one more is needed for everything else.
-	runtime.GOMAXPROCS(max(runtime.GOMAXPROCS(0), o.Threads+1))
-	announce(listeners, s.Config())
-	var background sync.WaitGroup
-	background.Go(func() { s.Maintain(ctx) })
-	sockets := server.Server{Handler: protocol.NewHandler(s, o.settings()), Threads: o.Threads, MaxConns: o.MaxConns}
-	err = sockets.Serve(ctx, listeners)
-	stop(nil)
-	background.Wait()
-	if cause := context.Cause(ctx); errors.Is(cause, integrity.ErrTampered) {
-		return errors.Join(cause, err)
+	err = s.runStore(ctx)
+	if o.User != "" && errors.Is(err, fs.ErrPermission) {
+		return fmt.Errorf("%w; with -u, the user %s needs access to it", err, o.User)
 	}
 	return err
 }
 
-func (o Options) settings() protocol.Settings {
-	return protocol.Settings{
-		Port: o.Port, Listen: strings.Join(o.Listen, ","), Socket: o.Socket,
-		Threads: o.Threads, MaxConns: o.MaxConns,
+func (s *service) runStore(ctx context.Context) error {
+	if err := s.sockets.bindFile(ctx, s.Options); err != nil {
+		return err
 	}
+	alarms := newAlarmLog()
+	s.Store.OnTamper = func(damage error) {
+		alarms.report(damage)
+		if s.ExitOnTamper {
+			s.stop()
+		}
+	}
+	items, err := store.Open(s.Store)
+	if err != nil {
+		return err
+	}
+	err = s.serve(ctx, items)
+	if damage := alarms.first(); damage != nil && s.ExitOnTamper {
+		items.Discard()
+		err = errors.Join(damage, err)
+	}
+	return errors.Join(err, items.Close())
 }
 
-func listen(ctx context.Context, o Options) ([]net.Listener, error) {
-	if o.Socket == "" {
-		return server.ListenTCP(ctx, o.Listen, max(o.Port, 0))
+// serve returns once nothing uses items any more.
+func (s *service) serve(ctx context.Context, items *store.Store) error {
+	settings, latency := s.settings(), newLatencyHistogram()
+	s.access.apply(&settings)
+	if s.EnableShutdown {
+		settings.Shutdown = s.stop
 	}
-	listener, err := server.ListenUnix(ctx, o.Socket, o.SocketMode)
-	return []net.Listener{listener}, err
+	if s.sockets.http != nil {
+		settings.ObserveLatency = latency.observe
+	}
+	handler := protocol.NewHandler(items, settings)
+	// A busy loop keeps its processor, so one more is needed for everything else.
+	runtime.GOMAXPROCS(max(runtime.GOMAXPROCS(0), s.Threads+1))
+	if err := s.announce(items); err != nil {
+		return err
+	}
+
+	var background sync.WaitGroup
+	var httpErr error
+	background.Go(func() { items.Maintain(ctx) })
+	background.Go(func() { s.access.reloadOn(ctx, s.hangups) })
+	if s.sockets.http != nil {
+		background.Go(func() {
+			defer s.stop()
+			metrics := statsCollector{handler}
+			httpErr = monitor.Serve(ctx, s.sockets.http, metrics.health, metrics, latency)
+		})
+	}
+	cache := server.Server{Handler: handler, Threads: s.Threads, MaxConns: s.MaxConns, IdleTimeout: s.IdleTimeout}
+	err := cache.Serve(ctx, s.sockets.cache)
+	s.stop()
+	background.Wait()
+	return errors.Join(err, httpErr)
 }
 
-func announce(listeners []net.Listener, config store.Config) {
-	addresses := make([]string, len(listeners))
-	for i, listener := range listeners {
+// announce tells the pid file, the log and a waiting parent that the cache is up.
+func (s *service) announce(items *store.Store) error {
+	if s.pidFile != nil {
+		if err := s.pidFile.Write(); err != nil {
+			return err
+		}
+	}
+	if s.Store.StateDir != "" {
+		if reason := items.ColdStart(); reason != nil {
+			slog.Warn("starting empty", "reason", reason)
+		} else {
+			slog.Info("restored the items")
+		}
+	}
+	if s.sockets.http != nil {
+		slog.Info("serving /metrics and /healthz", "address", s.sockets.http.Addr())
+	}
+	addresses := make([]string, len(s.sockets.cache))
+	for i, listener := range s.sockets.cache {
 		addresses[i] = listener.Addr().String()
 	}
 	slog.Info("serving the cache", "address", strings.Join(addresses, ","),
-		"arena_mb", config.ArenaSize>>20, "trusted_mb", config.TrustedSize>>20)
+		"arena_mb", items.Config().ArenaSize>>20, "trusted_mb", items.Config().TrustedSize>>20)
+	return daemon.Ready()
 }

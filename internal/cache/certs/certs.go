@@ -1,0 +1,106 @@
+// Package certs turns PEM files into TLS settings, for the server and its clients.
+package certs
+
+import (
+	"cmp"
+	"crypto/tls"
+	"crypto/x509"
+	"fmt"
+	"sync/atomic"
+
+	"github.com/cloakroom/cloakroom/internal/textfile"
+)
+
+// Files names one side's PEM files. Each may be left out.
+type Files struct {
+	Chain string
+	// Key defaults to Chain.
+	Key string
+	// CA holds the authorities that vouch for the other side.
+	CA string
+}
+
+// Client returns a client's settings. Without a CA it trusts the system's authorities.
+func (f Files) Client() (*tls.Config, error) {
+	own, authorities, err := f.load()
+	return &tls.Config{Certificates: own, RootCAs: authorities, MinVersion: tls.VersionTLS12}, err
+}
+
+func (f Files) load() (own []tls.Certificate, authorities *x509.CertPool, err error) {
+	if f.Chain != "" {
+		pair, err := loadPair(f.Chain, cmp.Or(f.Key, f.Chain))
+		if err != nil {
+			return nil, nil, fmt.Errorf("cannot use the certificate %s: %w", f.Chain, err)
+		}
+		own = append(own, pair)
+	}
+	if f.CA != "" {
+		text, err := textfile.Read(f.CA)
+		if err != nil {
+			return nil, nil, fmt.Errorf("cannot read the certificate authorities: %w", err)
+		}
+		if authorities = x509.NewCertPool(); !authorities.AppendCertsFromPEM([]byte(text)) {
+			return nil, nil, fmt.Errorf("%s holds no PEM certificate", f.CA)
+		}
+	}
+	return own, authorities, nil
+}
+
+func loadPair(chainFile, keyFile string) (tls.Certificate, error) {
+	chain, err := textfile.Read(chainFile)
+	if err != nil {
+		return tls.Certificate{}, err
+	}
+	key, err := textfile.Read(keyFile)
+	if err != nil {
+		return tls.Certificate{}, err
+	}
+	return tls.X509KeyPair([]byte(chain), []byte(key))
+}
+
+// Policy is a server's files, and what it asks of clients.
+type Policy struct {
+	Files
+	ClientAuth tls.ClientAuthType
+	// MinVersion is never below TLS 1.2.
+	MinVersion uint16
+}
+
+// Server holds a server's current certificates. It is safe for concurrent use.
+type Server struct {
+	policy  Policy
+	current atomic.Pointer[tls.Config]
+}
+
+// NewServer reads the policy's files.
+func NewServer(policy Policy) (*Server, error) {
+	s := &Server{policy: policy}
+	if err := s.Reload(); err != nil {
+		return nil, err
+	}
+	return s, nil
+}
+
+// Reload reads the files again, for new connections. If that fails, nothing changes.
+func (s *Server) Reload() error {
+	own, authorities, err := s.policy.load()
+	if err != nil {
+		return err
+	}
+	// With no pool, crypto/tls would admit anyone who has a public certificate.
+	authorities = cmp.Or(authorities, x509.NewCertPool())
+	s.current.Store(&tls.Config{
+		Certificates: own,
+		ClientCAs:    authorities,
+		ClientAuth:   s.policy.ClientAuth,
+		MinVersion:   max(s.policy.MinVersion, tls.VersionTLS12),
+		// Every connection is judged by the files as they are now.
+		SessionTicketsDisabled: true,
+	})
+	return nil
+}
+
+// Config returns settings that follow each Reload.
+func (s *Server) Config() *tls.Config {
+	return &tls.Config{GetConfigForClient: func(*tls.ClientHelloInfo) (*tls.Config, error) { return s.current.Load(), nil }}
+}
