@@ -83,7 +83,7 @@ func TestServerSurvivesTampering(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			started := time.Now()
-			server, arena := filledArena(t)
+			server, arena := filledArena(t, "-vv")
 			expectNoText(t, readFile(t, arena), "secret-")
 			c := server.Dial()
 			tamper(t, c, arena)

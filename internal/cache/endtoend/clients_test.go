@@ -25,11 +25,15 @@ func onTCPAndUnix(t *testing.T, test func(t *testing.T, addr string)) {
 func TestMemccapable(t *testing.T) {
 	t.Parallel()
 	memccapable := cachetest.Require(t, "memccapable")
-	host, port, err := net.SplitHostPort(cachetest.StartServer(t).Addr)
-	check(t, err)
-	output := run(t, 0, memccapable, "-h", host, "-p", port, "-t", "20")
-	if passed := strings.Count(output, "[pass]"); passed != 54 {
-		t.Errorf("%d of 54 passed:\n%s", passed, output)
+	for _, index := range []string{"hash", "tree"} {
+		server := cachetest.StartServer(t, "--index", index)
+		server.Dial().ExpectStats("settings", map[string]string{"index": index})
+		host, port, err := net.SplitHostPort(server.Addr)
+		check(t, err)
+		output := run(t, 0, memccapable, "-h", host, "-p", port, "-t", "20")
+		if passed := strings.Count(output, "[pass]"); passed != 54 {
+			t.Errorf("%s: %d of 54 passed:\n%s", index, passed, output)
+		}
 	}
 }
 
@@ -75,6 +79,28 @@ func TestPymemcache(t *testing.T) {
 	onTCPAndUnix(t, func(t *testing.T, addr string) {
 		expectText(t, run(t, 0, python, "testdata/pymemcache_client.py", addr), "all passed")
 	})
+}
+
+func TestLibmemcachedClients(t *testing.T) {
+	t.Parallel()
+	for name, client := range map[string]struct {
+		program, script string
+		probe           []string
+	}{
+		"pylibmc": {python, "testdata/pylibmc_client.py", []string{"-c", "import pylibmc"}},
+		"php":     {"php", "testdata/php_client.php", []string{"--ri", "memcached"}},
+	} {
+		for _, mode := range []string{"text", "binary", "sasl"} {
+			t.Run(name+"/"+mode, func(t *testing.T) {
+				cachetest.RequireSuccess(t, client.program, client.probe...)
+				var args []string
+				if mode == "sasl" {
+					args = []string{"-S", "-Y", cachetest.WriteFile(t, usersFile)}
+				}
+				expectText(t, run(t, 0, client.program, client.script, cachetest.StartServer(t, args...).Addr, mode), "all passed")
+			})
+		}
+	}
 }
 
 func TestBenchmarkRunsAgainstTheServer(t *testing.T) {
