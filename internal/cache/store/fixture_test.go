@@ -11,6 +11,7 @@ import (
 
 	"github.com/cloakroom/cloakroom/internal/cache/heap"
 	"github.com/cloakroom/cloakroom/internal/cache/merkle"
+	"github.com/cloakroom/cloakroom/internal/seal"
 )
 
 const testEpoch = 1_800_000_000
@@ -149,9 +150,11 @@ func (f fixture) audit() {
 	var problem error
 	var live []string
 	err := f.eachShard(func(s *shard) {
-		before := books(s)
+		before, unaccounted := books(s), int(s.heap.LiveBytes())
 		for bucket := range s.table.Buckets() {
 			problem = errors.Join(problem, s.table.Visit(bucket, func(hash uint32, ref heap.Ref) {
+				body := s.heap.BodySize(ref)
+				unaccounted -= ref.Size() + body + s.chunksFor(body)*seal.TagSize
 				message, err := s.heap.Open(hash, ref)
 				if err == nil && !s.isPage(ref) {
 					var item Item
@@ -163,7 +166,7 @@ func (f fixture) audit() {
 				problem = errors.Join(problem, err)
 			}))
 		}
-		if !s.recount() || books(s) != before {
+		if unaccounted != 0 || !s.recount() || books(s) != before {
 			problem = fmt.Errorf("the books said %s; a recount says %s", before, books(s))
 		}
 	})

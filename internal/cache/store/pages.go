@@ -6,6 +6,9 @@ import (
 	"github.com/cloakroom/cloakroom/internal/cache/ordered"
 )
 
+// pageNameStep is odd, so names take 2^32 steps to come round.
+const pageNameStep = 0x9E3779B1
+
 // pageStore keeps the ordered index's pages as records in a stream of their own,
 // which is compacted but never evicted. A page's name is its hash in the table.
 type pageStore struct{ *shard }
@@ -37,8 +40,7 @@ func (p pageStore) Commit() { p.heap.Commit() }
 
 func (p pageStore) Create(content []byte) (ordered.Name, error) {
 	for {
-		const spread = 0x9E3779B1 // odd, so that names take 2^32 steps to come round
-		p.state.lastPage += spread
+		p.state.lastPage += pageNameStep
 		name := p.state.lastPage
 		if taken, err := p.locate(name); err != nil {
 			return 0, err

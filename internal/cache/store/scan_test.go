@@ -9,6 +9,7 @@ import (
 	"sync/atomic"
 	"testing"
 
+	"github.com/cloakroom/cloakroom/internal/cache/ordered"
 	"github.com/cloakroom/cloakroom/internal/integrity"
 )
 
@@ -140,6 +141,19 @@ func TestPagesOfEvictedKeysAreFreed(t *testing.T) {
 	}
 	if f.fill(0, 1, 2*mib-16); f.count(0, 1, 2*mib-16) != 1 {
 		t.Error("the largest item was not stored")
+	}
+	f.audit()
+}
+
+func TestPageIsNotTakenForAnItemWithItsHash(t *testing.T) {
+	f := open(t, tiny.with(true))
+	f.shards[0].state.lastPage = ordered.Name(f.hasher.Sum(keyOf(0))) - pageNameStep
+	f.fill(1, 2, 10)
+	if f.count(0, 1, 10) != 0 {
+		t.Fatal("a page was read as an item")
+	}
+	if f.fill(0, 1, 10); f.count(0, 2, 10) != 2 {
+		t.Error("an item is missing")
 	}
 	f.audit()
 }

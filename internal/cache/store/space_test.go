@@ -208,3 +208,14 @@ func TestEveryAcceptedLayoutFitsItsBounds(t *testing.T) {
 		t.Errorf("only %d layouts were accepted", opened)
 	}
 }
+
+func TestTouchDoesNotEvictItsOwnItem(t *testing.T) {
+	f := open(t, tiny)
+	n := 0
+	for ; f.stats().Evictions == 0 && (n == 0 || f.shards[0].heap.Free() >= reserve); n++ {
+		f.fill(n, n+1, 1000)
+	}
+	if err := f.touch(0, f.Deadline(9)); err != nil || f.count(0, 1, 1000) != 1 || f.stats().Evictions == 0 {
+		t.Errorf("%v; %+v", err, f.stats())
+	}
+}
