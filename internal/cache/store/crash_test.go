@@ -86,9 +86,10 @@ func (f fixture) snapshot() (restore func()) {
 }
 
 // stepsOf runs work, and names each crash point that it passes by the calls that
-// led to it. Calls within the tree are left out, or there would be too many.
+// led to it, and by whether it is a loop's first, second or a later round. Calls
+// within the tree are left out, or there would be too many.
 func stepsOf(work func()) (steps []string) {
-	stack := make([]uintptr, 64)
+	stack, passes := make([]uintptr, 64), map[string]int{}
 	crashpoint.Hook = func() {
 		var step []byte
 		for depth, pc := range stack[:runtime.Callers(3, stack)] {
@@ -96,7 +97,8 @@ func stepsOf(work func()) (steps []string) {
 				step = binary.AppendUvarint(step, uint64(pc))
 			}
 		}
-		steps = append(steps, string(step))
+		passes[string(step)]++
+		steps = append(steps, fmt.Sprint(step, min(passes[string(step)], 3)))
 	}
 	defer func() { crashpoint.Hook = nil }()
 	work()

@@ -149,10 +149,12 @@ func TestPageIsNotTakenForAnItemWithItsHash(t *testing.T) {
 	f := open(t, tiny.with(true))
 	f.shards[0].state.lastPage = ordered.Name(f.hasher.Sum(keyOf(0))) - pageNameStep
 	f.fill(1, 2, 10)
+	must(0, f.remove(1))
+	must(0, f.shards[0].locked(func() error { return f.shards[0].prune(1, pruneShare) }))
 	if f.count(0, 1, 10) != 0 {
 		t.Fatal("a page was read as an item")
 	}
-	if f.fill(0, 1, 10); f.count(0, 2, 10) != 2 {
+	if f.fill(0, 2, 10); f.count(0, 2, 10) != 2 {
 		t.Error("an item is missing")
 	}
 	f.audit()
