@@ -21,7 +21,8 @@ func Main(m *testing.M) {
 	m.Run()
 }
 
-var build = sync.OnceValues(func() (string, error) {
+// Build is Binary for an example, which has no test to fail.
+var Build = sync.OnceValues(func() (string, error) {
 	path := filepath.Join(buildDir, "cloakroom")
 	cmd := exec.Command("go", "build", "-buildvcs=false", "-o", path, "github.com/cloakroom/cloakroom/cmd/cloakroom")
 	cmd.Env = append(os.Environ(), "CGO_ENABLED=0")
@@ -37,7 +38,7 @@ func Binary(t testing.TB) string {
 	if buildDir == "" {
 		t.Fatal("TestMain must call cachetest.Main")
 	}
-	path, err := build()
+	path, err := Build()
 	if err != nil {
 		t.Fatal(err)
 	}

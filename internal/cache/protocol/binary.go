@@ -41,6 +41,8 @@ func (s *Session) binaryRequest(in []byte) (consumed int) {
 		s.hungUp = true
 	case p.action == doWrite:
 		return s.binaryWrite(&p, in, keyEnd)
+	case p.action == doScan:
+		return s.binaryScan(&p, in, keyEnd)
 	case p.isSASL() && s.handler.settings.Authenticate != nil:
 		return s.binarySASL(&p, in, keyEnd)
 	default:

@@ -15,17 +15,18 @@ const (
 type status uint16
 
 const (
-	statusOK        status = 0x00
-	statusNotFound  status = 0x01
-	statusExists    status = 0x02
-	statusTooLarge  status = 0x03
-	statusInvalid   status = 0x04
-	statusNotStored status = 0x05
-	statusNotNumber status = 0x06
-	statusForbidden status = 0x20
-	statusUnknown   status = 0x81
-	statusNoMemory  status = 0x82
-	statusInternal  status = 0x84
+	statusOK          status = 0x00
+	statusNotFound    status = 0x01
+	statusExists      status = 0x02
+	statusTooLarge    status = 0x03
+	statusInvalid     status = 0x04
+	statusNotStored   status = 0x05
+	statusNotNumber   status = 0x06
+	statusForbidden   status = 0x20
+	statusUnknown     status = 0x81
+	statusNoMemory    status = 0x82
+	statusUnsupported status = 0x83
+	statusInternal    status = 0x84
 )
 
 var statusTexts = [...]string{

@@ -20,6 +20,7 @@ const (
 	doQuit
 	doListMechanisms
 	doAuthenticate
+	doScan
 )
 
 // operation is the meaning of an opcode.
@@ -69,6 +70,7 @@ var operations = [256]operation{
 	0x22: {action: doAuthenticate},
 	0x23: {action: doGetAndTouch, echoesKey: true},
 	0x24: {action: doGetAndTouch, echoesKey: true, quiet: true},
+	0xc0: {action: doScan}, // this server's own
 }
 
 // wellFormed reports whether p has the parts that its opcode takes.
@@ -94,6 +96,8 @@ func (p *packet) wellFormed() bool {
 		return extras == 0 && !hasKey && !hasValue
 	case doAuthenticate:
 		return extras == 0 && hasKey
+	case doScan:
+		return extras == 8 && !hasKey && p.valueSize <= 2*MaxScanBound
 	default:
 		return true
 	}

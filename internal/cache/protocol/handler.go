@@ -53,6 +53,8 @@ type Settings struct {
 	Port, MaxConns, Threads, Verbosity int
 	Listen, Socket                     string
 	IdleTimeout                        time.Duration
+	// Local is nil without a local socket.
+	Local func() LocalStats
 }
 
 // Handler is what the sessions of one server share. It is safe for concurrent use.

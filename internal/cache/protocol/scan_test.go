@@ -61,3 +61,19 @@ func TestScanRefusals(t *testing.T) {
 	defaultServer(t).connect().expect(t, "scan 1|", "CLIENT_ERROR "+store.ErrUnordered.Error()+"|")
 	newServer(t, store.Config{Ordered: true}, Settings{DisableScan: true}).connect().expect(t, "scan 1|", "CLIENT_ERROR scan not allowed|")
 }
+
+func TestBinaryScan(t *testing.T) {
+	scan := func(limit, fromSize uint32, bounds string) string {
+		return request{opcode: 0xc0, extras: be32(limit) + be32(fromSize), value: bounds}.String()
+	}
+	srv := newServer(t, store.Config{Ordered: true}, Settings{})
+	srv.connect().expect(t, "ms a 0 q||ms bb 0 q||ms c 0 q||ms d 0 q||", "")
+	c := srv.connect()
+	if page := parseAnswers(t, c.sendInPieces(scan(1<<31, 1, "bd"), 1)); len(page) != 1 || page[0].body != "\x02bb\x01c" {
+		t.Errorf("got %+v", page)
+	}
+	c.expectStatuses(t, scan(0, 0, "")+scan(1, 2, "a")+scan(1, 0, longKey+"x")+scan(1, 0, ""), statusInvalid, statusInvalid, statusInvalid, statusOK)
+	c.expectStatuses(t, scan(1, 0, strings.Repeat("x", 1000))[:100], statusInvalid)
+	defaultServer(t).connect().expectStatuses(t, scan(1, 0, ""), statusUnsupported)
+	newServer(t, store.Config{Ordered: true}, Settings{DisableScan: true}).connect().expectStatuses(t, scan(1, 0, ""), statusForbidden)
+}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math/bits"
 	"os"
+	"slices"
 	"strconv"
 	"syscall"
 
@@ -32,6 +33,8 @@ func (s *Session) stats(group string) ([]stat, error) {
 		return s.handler.generalStats()
 	case "settings":
 		return s.handler.settingsStats(), nil
+	case "local":
+		return s.handler.localStats(), nil
 	case "items":
 		return nil, nil
 	case "slabs":
@@ -90,7 +93,7 @@ func (h *Handler) generalStats() ([]stat, error) {
 	for _, name := range absentStats {
 		stats = append(stats, stat{name, 0})
 	}
-	return append(stats, storeStats(&stored, h.store.Config())...), nil
+	return slices.Concat(stats, storeStats(&stored, h.store.Config()), h.localStats()), nil
 }
 
 func storeStats(stored *store.Stats, config store.Config) []stat {

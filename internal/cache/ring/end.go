@@ -25,6 +25,8 @@ type End struct {
 	// Only the server announces that it has closed, and only the client heeds it.
 	closed, peerClosed *word
 
+	spinsToSkip, spinBackOff int
+
 	hungUp  atomic.Bool
 	sleeper atomic.Int32 // the thread that is in the futex, if any
 

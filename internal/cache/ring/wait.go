@@ -16,7 +16,8 @@ import (
 
 const (
 	// spins outlast a small request, when each side has a core.
-	spins = 128
+	spins          = 128
+	maxSpinBackOff = 63
 	// pollTime is about what it costs to sleep and be woken.
 	pollTime = 50 * time.Microsecond
 	// forever stands for no time-out. The kernel resumes a wait that has none
@@ -24,11 +25,8 @@ const (
 	forever = 10 * 365 * 24 * time.Hour
 )
 
-var (
-	cores = runtime.NumCPU()
-	// pollers counts this process's ends that are in poll.
-	pollers atomic.Int32
-)
+// pollers counts this process's ends that are in poll.
+var pollers atomic.Int32
 
 // await returns once q has bytes or room. It leaves the other side's count alone
 // while it can, since reading that takes a cache line from another core.
@@ -54,21 +52,29 @@ func (e *End) over() bool { return e.hungUp.Load() || e.peerClosed.Load() != 0 }
 
 func (e *End) ready(q *queue) bool { return q.moved() || e.over() }
 
+// spin is in vain while the other side shares this core, or is slow. So each
+// failure in a row doubles the number of waits that go without it.
 func (e *End) spin(q *queue) bool {
-	for n := 0; !q.moved(); n++ {
-		if n == spins || cores == 1 {
-			return false
+	if e.spinsToSkip > 0 {
+		e.spinsToSkip--
+		return q.moved()
+	}
+	for range spins {
+		if q.moved() {
+			e.spinBackOff = 0
+			return true
 		}
 		region.Relax()
 	}
-	return true
+	e.spinsToSkip, e.spinBackOff = e.spinBackOff, min(2*e.spinBackOff+1, maxSpinBackOff)
+	return false
 }
 
 // poll offers the core to other threads between looks. Only a few ends may do it
 // at once, as each keeps one of Go's processors.
 func (e *End) poll(q *queue) bool {
 	defer pollers.Add(-1)
-	if int(pollers.Add(1)) > 2*cores {
+	if int(pollers.Add(1)) > 2*runtime.NumCPU() {
 		return false
 	}
 	for start := time.Now(); !e.ready(q); {

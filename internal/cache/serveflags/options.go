@@ -4,7 +4,9 @@ import (
 	"errors"
 	"fmt"
 	"os"
+	"os/user"
 	"slices"
+	"strconv"
 	"strings"
 
 	"github.com/cloakroom/cloakroom/internal/cache/protocol"
@@ -36,6 +38,9 @@ func (l *Line) Options() (o service.Options, ignored []string, err error) {
 			return o, nil, errors.New("-S needs a file of user:password lines, from -Y or $" + saslFileVariable + "; a sasldb cannot be read")
 		}
 	}
+	if o.LocalUsers, err = l.localUserIDs(); err != nil {
+		return o, nil, err
+	}
 	if o.Listen, err = l.addresses(); err != nil {
 		return o, nil, err
 	}
@@ -43,6 +48,24 @@ func (l *Line) Options() (o service.Options, ignored []string, err error) {
 		o.Port = max(l.port, 0)
 	}
 	return o, append(ignored, e.ignored...), o.Store.Check()
+}
+
+// localUserIDs takes a number as it is, since a container's user may have no name here.
+func (l *Line) localUserIDs() (ids []int, err error) {
+	for _, name := range l.localUsers {
+		id, err := strconv.ParseUint(name, 10, 32)
+		if err != nil {
+			account, err := user.Lookup(name)
+			if err != nil {
+				return nil, fmt.Errorf("--local-user: %w", err)
+			}
+			if id, err = strconv.ParseUint(account.Uid, 10, 32); err != nil {
+				return nil, fmt.Errorf("--local-user %s: %w", name, err)
+			}
+		}
+		ids = append(ids, int(id))
+	}
+	return ids, require(ids == nil || l.options.Local != "", "--local-user needs --local")
 }
 
 // addresses follows memcached, where -s and -p 0 each turn all of TCP off.

@@ -27,6 +27,7 @@ type Line struct {
 	flags                     *pflag.FlagSet
 	options                   service.Options
 	port, udpPort             int
+	localUsers                []string
 	listen, extended          []string
 	protocol, index, onTamper string
 	tls, sasl                 bool
@@ -43,6 +44,8 @@ func Define(f *pflag.FlagSet) *Line {
 	f.VarP(flagvalue.List(&l.listen), "listen", "l", "`addresses` to listen on, each [notls:]HOST[:PORT] (default 127.0.0.1)")
 	f.VarP(flagvalue.Text(&o.Socket), "unix-socket", "s", "listen on this socket `file` instead of TCP")
 	f.VarP(flagvalue.OctalMode(&o.SocketMode), "unix-mask", "a", "mode of the socket file")
+	f.Var(flagvalue.Text(&o.Local), "local", "offer rings and direct calls to this machine's processes, at this `socket`")
+	f.Var(flagvalue.List(&l.localUsers), "local-user", "`users` besides the server's own who may attach directly, and so hold the keys")
 	f.VarP(flagvalue.InRange(&o.MaxConns, 1, 1<<24), "conn-limit", "c", "most connections at once")
 	f.VarP(flagvalue.InRange(&o.Threads, 1, 1024), "threads", "t", "threads that serve plain sockets")
 	f.VarP(flagvalue.OneOf(&l.protocol, "auto", "ascii", "binary"), "protocol", "B", "protocols to speak")

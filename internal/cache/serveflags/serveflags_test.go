@@ -68,6 +68,7 @@ func TestFlagsTakeEffect(t *testing.T) {
 		"-MFXA;-Bbinary": func(o *service.Options) {
 			o.Store.NoEviction, o.DisableFlush, o.DisableScan, o.EnableShutdown, o.Binding = true, true, true, true, protocol.Binary
 		},
+		"--local;l;--local-user;root,54321;--local-user=7": func(o *service.Options) { o.Local, o.LocalUsers = "l", []int{0, 54321, 7} },
 		"-S":                 func(o *service.Options) { o.UsersFile = "pwdb" },
 		"-S;-Y;users":        func(o *service.Options) { o.UsersFile = "users" },
 		"-o idle_timeout=60": func(o *service.Options) { o.IdleTimeout = time.Minute },
@@ -111,6 +112,8 @@ func TestRefusals(t *testing.T) {
 		"-l proto[ascii]:127.0.0.1":      "protocol of its own",
 		"-S":                             "from -Y",
 		"--auth-file=":                   "must not be empty",
+		"--local-user 7":                 "needs --local",
+		"--local l --local-user -1":      "unknown user",
 		"--state dir":                    "arena",
 		"-Z":                             "ssl_chain_cert",
 		"-o ssl_chain_cert=c":            "needs -Z",

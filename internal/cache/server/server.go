@@ -116,7 +116,7 @@ func (s *Server) accept(ctx context.Context, listener net.Listener) {
 
 // admit hands a plain socket to a loop, and anything else to a goroutine.
 func (s *Server) admit(ctx context.Context, conn net.Conn) error {
-	session := s.newSession()
+	session := s.NewSession()
 	switch conn.(type) {
 	case *net.TCPConn, *net.UnixConn:
 	default:
@@ -143,8 +143,8 @@ func (s *Server) admit(ctx context.Context, conn net.Conn) error {
 	return nil
 }
 
-// newSession returns nil if there are too many connections.
-func (s *Server) newSession() *protocol.Session {
+// NewSession returns nil if there are too many connections.
+func (s *Server) NewSession() *protocol.Session {
 	s.admission.Lock()
 	defer s.admission.Unlock()
 	if s.Handler.Connections() >= s.MaxConns {

@@ -43,6 +43,8 @@ var statMetrics = []statMetric{
 	counter("secure_cache_misses", "secure_cache_misses", "Buckets that had to be verified."),
 	gauge(hitRatioStat, hitRatioStat, "Share of buckets found in the Secure Cache, since the counters were last reset."),
 	gauge("curr_connections", "connections", "Open connections."),
+	gauge("ring_connections", "ring_connections", "Open connections that are rings."),
+	gauge("direct_callers", "direct_callers", "Callers attached directly."),
 	counter("total_connections", "accepted_connections", "Connections accepted."),
 	counter("rejected_connections", "rejected_connections", "Connections refused at the limit."),
 	counter("auth_errors", "auth_failures", "Credentials refused."),

@@ -13,7 +13,8 @@ func TestEveryMetricHasItsFigure(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer items.Close()
-	figures, err := protocol.NewHandler(items, protocol.Settings{}).Figures()
+	settings := protocol.Settings{Local: func() protocol.LocalStats { return protocol.LocalStats{} }}
+	figures, err := protocol.NewHandler(items, settings).Figures()
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -20,6 +20,10 @@ type Options struct {
 	// Socket, if set, is listened on too.
 	Socket     string
 	SocketMode fs.FileMode
+	// Local, if set, is the socket for rings and direct callers.
+	Local string
+	// LocalUsers may attach directly, besides the server's own.
+	LocalUsers []int
 	// HTTP, if set, is the address for metrics and health.
 	HTTP string
 

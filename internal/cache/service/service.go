@@ -15,6 +15,7 @@ import (
 	"sync"
 	"syscall"
 
+	"github.com/cloakroom/cloakroom/internal/cache/localsocket"
 	"github.com/cloakroom/cloakroom/internal/cache/protocol"
 	"github.com/cloakroom/cloakroom/internal/cache/server"
 	"github.com/cloakroom/cloakroom/internal/cache/store"
@@ -28,7 +29,8 @@ type service struct {
 	hangups chan os.Signal
 	access  access
 	sockets sockets
-	pidFile *daemon.PidFile // may be nil
+	pidFile *daemon.PidFile     // may be nil
+	local   *localsocket.Server // may be nil
 }
 
 // Run serves until ctx ends, SIGUSR1 arrives or, if it is to exit on tampering,
@@ -69,7 +71,7 @@ func Run(ctx context.Context, o Options) (err error) {
 }
 
 func (s *service) runStore(ctx context.Context) error {
-	if err := s.sockets.bindFile(ctx, s.Options); err != nil {
+	if err := s.sockets.bindFiles(ctx, s.Options); err != nil {
 		return err
 	}
 	alarms := newAlarmLog()
@@ -79,9 +81,15 @@ func (s *service) runStore(ctx context.Context) error {
 			s.stop()
 		}
 	}
+	s.Store.Shared = s.Local != ""
 	items, err := store.Open(s.Store)
 	if err != nil {
 		return err
+	}
+	if s.local, err = s.newLocalServer(items); err != nil {
+		return errors.Join(err, items.Close())
+	} else if s.local != nil {
+		defer s.local.Dismiss() // only once the store is closed
 	}
 	err = s.serve(ctx, items)
 	if damage := alarms.first(); damage != nil && s.ExitOnTamper {
@@ -91,7 +99,7 @@ func (s *service) runStore(ctx context.Context) error {
 	return errors.Join(err, items.Close())
 }
 
-// serve returns once nothing uses items any more.
+// serve returns once only direct callers use items.
 func (s *service) serve(ctx context.Context, items *store.Store) error {
 	settings, latency := s.settings(), newLatencyHistogram()
 	s.access.apply(&settings)
@@ -100,6 +108,9 @@ func (s *service) serve(ctx context.Context, items *store.Store) error {
 	}
 	if s.sockets.http != nil {
 		settings.ObserveLatency = latency.observe
+	}
+	if s.local != nil {
+		settings.Local = s.local.Stats
 	}
 	handler := protocol.NewHandler(items, settings)
 	// A busy loop keeps its processor, so one more is needed for everything else.
@@ -120,6 +131,9 @@ func (s *service) serve(ctx context.Context, items *store.Store) error {
 		})
 	}
 	cache := server.Server{Handler: handler, Threads: s.Threads, MaxConns: s.MaxConns, IdleTimeout: s.IdleTimeout}
+	if s.local != nil {
+		background.Go(func() { s.serveLocal(ctx, &cache) })
+	}
 	err := cache.Serve(ctx, s.sockets.cache)
 	s.stop()
 	background.Wait()
@@ -142,6 +156,9 @@ func (s *service) announce(items *store.Store) error {
 	}
 	if s.sockets.http != nil {
 		slog.Info("serving /metrics and /healthz", "address", s.sockets.http.Addr())
+	}
+	if s.local != nil {
+		slog.Info("serving rings and direct callers", "socket", s.local.Stats().Socket)
 	}
 	addresses := make([]string, len(s.sockets.cache))
 	for i, listener := range s.sockets.cache {

@@ -12,12 +12,12 @@ import (
 )
 
 // spareFiles is the descriptors that are not connections of clients.
-const spareFiles = 128
+const spareFiles = 256
 
 // sockets is all that the server listens on.
 type sockets struct {
-	cache []net.Listener
-	http  net.Listener // may be nil
+	cache       []net.Listener
+	http, local net.Listener // may be nil
 }
 
 // bindPorts does the part that may take root.
@@ -50,21 +50,26 @@ func (s *sockets) add(listener net.Listener, address Address, a access) {
 	s.cache = append(s.cache, listener)
 }
 
-// bindFile makes the socket file, which belongs to the user of the moment.
-func (s *sockets) bindFile(ctx context.Context, o Options) error {
-	if o.Socket == "" {
-		return nil
-	}
-	listener, err := server.ListenUnix(ctx, o.Socket, o.SocketMode)
-	if err == nil {
+// bindFiles makes the socket files, which belong to the user of the moment.
+func (s *sockets) bindFiles(ctx context.Context, o Options) (err error) {
+	if o.Socket != "" {
+		listener, err := server.ListenUnix(ctx, o.Socket, o.SocketMode)
+		if err != nil {
+			return err
+		}
 		s.cache = append(s.cache, listener)
+	}
+	if o.Local != "" {
+		s.local, err = server.ListenUnix(ctx, o.Local, o.localMode())
 	}
 	return err
 }
 
 func (s *sockets) close() {
 	server.CloseAll(s.cache)
-	if s.http != nil {
-		_ = s.http.Close() // it may be closed already
+	for _, listener := range []net.Listener{s.http, s.local} {
+		if listener != nil {
+			_ = listener.Close() // it may be closed already
+		}
 	}
 }
