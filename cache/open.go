@@ -11,8 +11,8 @@ import (
 type Options struct {
 	// Memory bounds the untrusted arena, in bytes: items, index and tree.
 	Memory int64
-	// TrustedMemory bounds the trusted state, in bytes. The default is a sixteenth
-	// of Memory, and at least 1 MiB.
+	// TrustedMemory bounds the trusted state, in bytes. The default is Memory / 64,
+	// and at least 2 MiB.
 	TrustedMemory int64
 	// MaxItemSize bounds a key and its value, plus 63 bytes at most, as memcached
 	// counts them. The default is 1 MiB, and the most is half of Memory.

@@ -56,7 +56,7 @@ func Define(f *pflag.FlagSet) *Line {
 	f.BoolVarP(&o.Store.NoEviction, "disable-evictions", "M", false, "refuse writes when full, instead of evicting")
 	f.Var(flagvalue.Text(&o.Store.ArenaFile), "arena", "map this `file` as the arena, instead of anonymous memory")
 	f.Var(flagvalue.Text(&o.Store.StateDir), "state", "keep the items across a restart, with the keys in this `folder`; needs --arena")
-	f.Var(flagvalue.Megabytes(&o.Store.TrustedSize), "trusted-memory", "bound on trusted memory (default: a sixteenth of -m)")
+	f.Var(flagvalue.Megabytes(&o.Store.TrustedSize), "trusted-memory", "bound on trusted memory (default: -m / 64, at least 2)")
 	f.Var(flagvalue.OneOf(&l.index, "hash", "tree"), "index", "tree also keeps the keys in order, for scans")
 	f.Var(flagvalue.OneOf(&l.onTamper, "continue", "exit"), "on-tamper", "drop the damaged part and continue, or exit with code 3")
 

@@ -26,8 +26,8 @@ const (
 type Config struct {
 	// ArenaSize bounds the untrusted memory: items, index and tree.
 	ArenaSize int64
-	// TrustedSize bounds the trusted memory. The default is a sixteenth of the
-	// arena, and at least 1 MiB.
+	// TrustedSize bounds the trusted memory. The default is ArenaSize / 64, and
+	// at least 2 MiB: more makes nothing faster.
 	TrustedSize int64
 	// MaxItemSize bounds a key plus its value.
 	MaxItemSize int
@@ -50,9 +50,11 @@ type Config struct {
 	Tuning merkle.Tuning
 }
 
+// withDefaults is part of the saved format: under other defaults, an unchanged
+// command line would no longer fit its saved state.
 func (c Config) withDefaults() Config {
 	c.ArenaSize = cmp.Or(c.ArenaSize, defaultArenaSize)
-	c.TrustedSize = cmp.Or(c.TrustedSize, max(c.ArenaSize/16, mib))
+	c.TrustedSize = cmp.Or(c.TrustedSize, max(c.ArenaSize/64, 2*mib))
 	c.MaxItemSize = cmp.Or(c.MaxItemSize, int(min(defaultMaxItemSize, c.ArenaSize/2)))
 	return c
 }
