@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"runtime/debug"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -56,6 +58,9 @@ func TestConnectDoesNotAllocate(t *testing.T) {
 }
 
 func TestAttachDoesNotAllocate(t *testing.T) {
+	if build, _ := debug.ReadBuildInfo(); slices.Contains(build.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+		t.Skip("the race detector makes sync.Pool drop buffers")
+	}
 	doesNotAllocate(t, attaching.open(t, cache.Options{}))
 }
 
@@ -108,6 +113,8 @@ func TestConnectTakesNoLateReply(t *testing.T) {
 	_, err := c.Get("first")
 	want(t, err, os.ErrDeadlineExceeded)
 	server.Signal(syscall.SIGCONT)
+	stats := server.Dial()
+	cachetest.Eventually(t, "the ring to be given up", func() bool { return stats.Stats("local")["ring_connections"] == "0" })
 	_, err = c.Get("second")
 	want(t, err, cache.ErrClosed)
 	holds(t, connecting.to(t, socket), "first", "1")

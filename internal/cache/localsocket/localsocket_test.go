@@ -3,8 +3,12 @@ package localsocket
 import (
 	"context"
 	"net"
+	"os"
 	"path/filepath"
+	"runtime"
 	"testing"
+
+	"golang.org/x/sys/unix"
 
 	"github.com/cloakroom/cloakroom/internal/cache/cachetest"
 	"github.com/cloakroom/cloakroom/internal/cache/direct"
@@ -42,5 +46,34 @@ func TestSilentCallersHoldOthersUpOnlyUntilTheirDeadline(t *testing.T) {
 		cachetest.Dial(t, path)
 	}
 	cachetest.Eventually(t, "every place to be taken", func() bool { return len(server.pending) == maxPending })
+	cachetest.Dial(t, path).Expect("ring 0 -\n", "ERROR this server has only version 1 of the ring\n")
+}
+
+func TestStrangersBeyondTheirBoundAreDropped(t *testing.T) {
+	if os.Geteuid() != 0 {
+		t.Skip("only root can become another user")
+	}
+	path := start(t, func(s *Server) {
+		for range maxStrangers {
+			s.strangers <- struct{}{}
+		}
+	})
+	for _, name := range []string{path, filepath.Dir(path), filepath.Dir(filepath.Dir(path))} {
+		if err := os.Chmod(name, 0o777); err != nil {
+			t.Fatal(err)
+		}
+	}
+	conns := make(chan net.Conn)
+	go func() {
+		runtime.LockOSThread() // for good, as it gives up root
+		_, _, _ = unix.RawSyscall(unix.SYS_SETRESUID, 54321, 54321, 54321)
+		conn, _ := net.Dial("unix", path)
+		conns <- conn
+	}()
+	stranger := cachetest.NewClient(t, <-conns)
+	_, _ = stranger.Write([]byte("ring 0 -\n")) // it may have been dropped by now
+	if answer := stranger.Rest(); answer != "" {
+		t.Errorf("got %q", answer)
+	}
 	cachetest.Dial(t, path).Expect("ring 0 -\n", "ERROR this server has only version 1 of the ring\n")
 }
