@@ -19,36 +19,27 @@ const void *calls_eligible_handle(void)
     return eligible_handle;
 }
 
-static bool awaits_replies(const memcached_st *handle)
-{
-    for (uint32_t i = 0; i < real_server_count(handle); i++)
-        if (real_server_response_count(real_server_instance_by_position(handle, i)) > 0)
-            return true;
-    return false;
-}
-
 /*
- * A child may carry on over a new ring only if the parent left off between
- * requests. Its first call is the last moment at which the handle shows that.
+ * A child cannot carry on where its parent was in the stream, so its first call
+ * makes the library start afresh. With several servers that would close sockets
+ * that the parent uses, so there the link reports a reset instead.
  */
-static void judge_inherited_links(memcached_st *handle)
+static void leave_inherited_link(memcached_st *handle)
 {
-    for (struct link *link; (link = links_find_unjudged(handle));) {
-        bool half_sent =
-            link->sent_full_buffer && real_behavior_get(handle, BEHAVIOR_BUFFER_REQUESTS);
-        link->judged_by = process_identity();
-        link->resumable = !half_sent && !awaits_replies(handle);
+    struct link *link = links_find_inherited(handle);
+    if (link) {
+        link->leaving = true;
+        real_quit(handle);
     }
 }
 
 static void enter(memcached_st *handle)
 {
     eligible_handle = NULL;
-    if (!handle)
+    if (!handle || real_server_count(handle) != 1 || real_get_sasl_callbacks(handle))
         return;
-    judge_inherited_links(handle);
-    if (real_server_count(handle) == 1 && !real_get_sasl_callbacks(handle))
-        eligible_handle = handle;
+    leave_inherited_link(handle);
+    eligible_handle = handle;
 }
 
 #define WATCH(result, name, parameters, arguments)                                                 \

@@ -8,7 +8,11 @@
 #if defined(__x86_64__) && defined(__LP64__)
 enum { CALL_SLOT = R_X86_64_JUMP_SLOT, GOT_SLOT = R_X86_64_GLOB_DAT, DATA_SLOT = R_X86_64_64 };
 #elif defined(__aarch64__) && defined(__LP64__)
-enum { CALL_SLOT = R_AARCH64_JUMP_SLOT, GOT_SLOT = R_AARCH64_GLOB_DAT, DATA_SLOT = R_AARCH64_ABS64 };
+enum {
+    CALL_SLOT = R_AARCH64_JUMP_SLOT,
+    GOT_SLOT = R_AARCH64_GLOB_DAT,
+    DATA_SLOT = R_AARCH64_ABS64,
+};
 #else
 #error "the preload needs x86-64 or arm64; `make libcloakroom.so` builds the rest"
 #endif

@@ -88,7 +88,8 @@ __attribute__((constructor)) static void start(void)
  * tell us the same, but would change whose RUNPATH it searches. The first calls
  * come before a sanitizer is ready.
  */
-__attribute__((visibility("default"), no_sanitize("address", "undefined"))) void __gmon_start__(void);
+__attribute__((visibility("default"), no_sanitize("address", "undefined")))
+void __gmon_start__(void);
 
 void __gmon_start__(void)
 {

@@ -9,23 +9,16 @@
 #include <stdint.h>
 #include <time.h>
 
-/* The library sends its buffer when this full, even in the middle of a request. */
-enum { WRITE_BUFFER_SIZE = 8196 };
-enum { BEHAVIOR_BUFFER_REQUESTS = 10 };
-
 #ifdef CHECK_LIBMEMCACHED_ABI
 #include <libmemcached/memcached.h>
 
 #define CHECK_SIGNATURE(name, pointer)                                                             \
     _Static_assert(__builtin_types_compatible_p(__typeof__(&name), __typeof__(pointer)), #name);
-_Static_assert(WRITE_BUFFER_SIZE == MEMCACHED_MAX_BUFFER, "buffer size");
-_Static_assert(BEHAVIOR_BUFFER_REQUESTS == (int)MEMCACHED_BEHAVIOR_BUFFER_REQUESTS, "behaviour");
 #else
 #define CHECK_SIGNATURE(name, pointer)
 
 typedef unsigned memcached_return_t, memcached_behavior_t;
 typedef struct memcached_st memcached_st;
-typedef struct memcached_instance_st memcached_instance_st;
 typedef struct memcached_stat_st memcached_stat_st;
 typedef struct sasl_callback sasl_callback_t;
 typedef void (*memcached_execute_fn)(void), (*memcached_dump_fn)(void), (*memcached_stat_fn)(void);
@@ -34,9 +27,6 @@ typedef void (*memcached_execute_fn)(void), (*memcached_dump_fn)(void), (*memcac
 /* X(result, name, parameters) for the functions that tell us about a handle. */
 #define QUERIES(X)                                                                                 \
     X(uint32_t, server_count, (const memcached_st *))                                              \
-    X(const memcached_instance_st *, server_instance_by_position, (const memcached_st *, uint32_t))\
-    X(uint32_t, server_response_count, (const memcached_instance_st *))                            \
-    X(uint64_t, behavior_get, (memcached_st *, memcached_behavior_t))                              \
     X(sasl_callback_t *, get_sasl_callbacks, (memcached_st *))
 
 /* X(result, name, parameters, arguments) for the functions that may send a request. */

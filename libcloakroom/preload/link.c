@@ -6,7 +6,6 @@
 #include <string.h>
 #include <sys/param.h>
 
-#include "preload/libmemcached_abi.h"
 #include "ring/clock.h"
 
 /* A socket's buffers hold more than a ring. This much waiting hides the difference. */
@@ -72,7 +71,7 @@ static unsigned await(struct link *link, unsigned wanted, int64_t timeout)
 /* TCP accepts one more send after the peer has closed; a Unix socket does not. */
 static ssize_t send_after_end(struct link *link, size_t length)
 {
-    if (link->server.storage.ss_family == AF_UNIX || link->sent_after_end)
+    if (!link->over_tcp || link->sent_after_end)
         return fail(EPIPE);
     link->sent_after_end = true;
     return (ssize_t)length;
@@ -81,7 +80,7 @@ static ssize_t send_after_end(struct link *link, size_t length)
 ssize_t link_send(struct link *link, const void *from, size_t length)
 {
     if (!ring_is_ours(&link->ring))
-        return fail(ECONNRESET);
+        return link->leaving ? (ssize_t)length : fail(ECONNRESET);
     if (ring_is_over(&link->ring))
         return send_after_end(link, length);
 
@@ -89,17 +88,13 @@ ssize_t link_send(struct link *link, const void *from, size_t length)
     if (sent == 0 && !link->stalled && await(link, RING_WRITABLE, GRACE))
         sent = ring_write(&link->ring, from, length);
     ring_publish(&link->ring);
-
-    if (!link->sent_partly)
-        link->sent_full_buffer = length == WRITE_BUFFER_SIZE;
-    link->sent_partly = sent < length;
     return sent > 0 ? (ssize_t)sent : fail(EAGAIN);
 }
 
 ssize_t link_receive(struct link *link, void *to, size_t length)
 {
     if (!ring_is_ours(&link->ring))
-        return fail(ECONNRESET);
+        return link->leaving ? 0 : fail(ECONNRESET);
     if (link->backlog.end > 0)
         return (ssize_t)read_backlog(&link->backlog, to, length);
 
@@ -115,7 +110,8 @@ short link_poll(struct link *link, short events, int64_t timeout)
     if ((events & POLLIN) && link->backlog.end > 0)
         return POLLIN;
 
-    unsigned wanted = (events & POLLIN ? RING_READABLE : 0) | (events & POLLOUT ? RING_WRITABLE : 0);
+    unsigned wanted =
+        (events & POLLIN ? RING_READABLE : 0) | (events & POLLOUT ? RING_WRITABLE : 0);
     unsigned ready = await(link, wanted, timeout);
     if (ready & RING_OVER)
         return events;

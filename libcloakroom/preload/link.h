@@ -3,7 +3,6 @@
 #define CLOAKROOM_LINK_H
 
 #include "ring/ring.h"
-#include "ring/socket.h"
 
 /* Replies taken out of the ring early, so that the server can go on reading. */
 struct backlog {
@@ -14,14 +13,10 @@ struct backlog {
 struct link {
     struct ring ring;
     struct backlog backlog;
-    struct address server;
+    bool over_tcp;
     bool stalled;        /* the last wait for the server ran out of time */
     bool sent_after_end; /* one send has gone nowhere since the ring ended */
-
-    /* What a child needs, to tell whether it can carry on where its parent was. */
-    bool sent_full_buffer, sent_partly;
-    uint64_t judged_by; /* the last process to attach, or to set resumable */
-    bool resumable;
+    bool leaving;        /* a child is closing its copy, and what it sends is dropped */
 };
 
 /* As send and recv. */

@@ -46,19 +46,19 @@ static void release(struct link *link)
     handles[link - links] = NULL;
 }
 
-static struct link *open_link(int fd, const void *handle, const struct address *server, bool binary)
+static void open_link(int fd, const void *handle, bool binary)
 {
+    struct address server = {.length = sizeof server.storage};
+    if (getpeername(fd, (struct sockaddr *)&server.storage, &server.length) != 0)
+        return;
     struct link *link = claim(handle);
     if (!link)
-        return NULL;
-    if (!discover_ring(&link->ring, server, binary)) {
+        return;
+    link->over_tcp = server.storage.ss_family != AF_UNIX;
+    if (discover_ring(&link->ring, &server, binary))
+        states[fd] = (uint16_t)(FIRST_LINK + (link - links));
+    else
         release(link);
-        return NULL;
-    }
-    link->server = *server;
-    link->judged_by = process_identity();
-    states[fd] = (uint16_t)(FIRST_LINK + (link - links));
-    return link;
 }
 
 void links_note_close(int fd)
@@ -82,28 +82,18 @@ struct link *links_find_for_send(int fd, const void *handle, bool binary)
 {
     if (state_of(fd) == UNUSED_SOCKET) {
         states[fd] = PLAIN_SOCKET;
-        struct address server = {.length = sizeof server.storage};
-        if (!handle || getpeername(fd, (struct sockaddr *)&server.storage, &server.length) != 0)
-            return NULL;
-        return open_link(fd, handle, &server, binary);
+        if (handle)
+            open_link(fd, handle, binary);
     }
-
-    struct link *link = links_find(fd);
-    if (link && link->resumable && link->judged_by == process_identity()) {
-        struct address server = link->server;
-        handle = handles[link - links];
-        links_note_close(fd);
-        return open_link(fd, handle, &server, binary);
-    }
-    return link;
+    return links_find(fd);
 }
 
-struct link *links_find_unjudged(const void *handle)
+struct link *links_find_inherited(const void *handle)
 {
     if (links_ever_used == 0 || first_process == process_identity())
         return NULL;
     for (size_t i = 0; i < links_ever_used; i++)
-        if (handles[i] == handle && links[i].judged_by != process_identity())
+        if (handles[i] == handle && !ring_is_ours(&links[i].ring) && !links[i].leaving)
             return &links[i];
     return NULL;
 }

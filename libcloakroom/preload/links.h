@@ -13,10 +13,10 @@ void links_note_close(int fd);
 /* Returns NULL for a plain socket. */
 struct link *links_find(int fd);
 
-/* As links_find, but a connection's first send, in each process, looks for a ring. */
+/* As links_find, but a connection's first send looks for a ring if handle is not NULL. */
 struct link *links_find_for_send(int fd, const void *handle, bool binary);
 
-/* Returns a link of the handle's that came from a parent and awaits judgement, or NULL. */
-struct link *links_find_unjudged(const void *handle);
+/* Returns the handle's link if it came from a parent and is not being left yet. */
+struct link *links_find_inherited(const void *handle);
 
 #endif

@@ -100,7 +100,7 @@ static bool ask(int fd, bool binary)
     struct {
         struct packet header;
         char topic[5];
-    } request = {.header = {.magic = MAGIC_REQUEST, .opcode = OP_STAT}, .topic = {'l', 'o', 'c', 'a', 'l'}};
+    } request = {{.magic = MAGIC_REQUEST, .opcode = OP_STAT}, {'l', 'o', 'c', 'a', 'l'}};
     request.header.key_length = htobe16(sizeof request.topic);
     request.header.body_length = htobe32(sizeof request.topic);
     return socket_greet(fd, &request, sizeof request.header + sizeof request.topic);

@@ -7,6 +7,7 @@
 #include <errno.h>
 #include <poll.h>
 #include <stdlib.h>
+#include <sys/socket.h>
 #include <unistd.h>
 
 #include "preload/calls.h"
@@ -29,6 +30,13 @@ static int hook_close(int fd)
     links_note_close(fd);
     errno = saved_errno;
     return close(fd);
+}
+
+/* A child's shutdown would reach its parent's socket too. */
+static int hook_shutdown(int fd, int how)
+{
+    struct link *link = links_find(fd);
+    return link && !ring_is_ours(&link->ring) ? 0 : shutdown(fd, how);
 }
 
 static ssize_t hook_send(int fd, const void *from, size_t length, int flags)
@@ -99,6 +107,7 @@ bool transport_redirect(const struct image *library)
     static const struct redirection list[] = {
         {"connect", (function)hook_connect},
         {"close", (function)hook_close},
+        {"shutdown", (function)hook_shutdown},
         {"send", (function)hook_send},
         {"recv", (function)hook_recv},
         {"poll", (function)hook_poll},
