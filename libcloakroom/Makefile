@@ -42,6 +42,32 @@ bench: all build/cloakroom-bench
 build/cloakroom-bench: $(wildcard bench/*.c) libcloakroom.so $(HEADERS) | build
 	$(COMPILE) -o $@ $(SOURCES) $(LDFLAGS) -L. -lcloakroom -Wl,-rpath,'$$ORIGIN/..' -lmemcached
 
+TESTS = lean_test transcript preload_test plugin_host plugin.so libcloakroom-memcached.so
+SUPPORT = test/harness.c $(HEADERS) | build
+
+test: bench $(addprefix build/,$(TESTS))
+	$(if $(CLOAKROOM),,go build -C .. -o libcloakroom/build/cloakroom ./cmd/cloakroom)
+	CLOAKROOM="$(or $(CLOAKROOM),build/cloakroom)" ASAN_RUNTIME="$$($(CC) -print-file-name=libasan.so)" \
+		$(PYTHON) -B -m unittest discover -s test $(TESTFLAGS)
+
+build/libcloakroom-memcached.so: $(PRELOAD) $(HEADERS) | build
+	$(COMPILE) $(SHARED) $(SANITIZE) -DCHECK_LIBMEMCACHED_ABI -o $@ $(SOURCES)
+
+build/lean_test: $(wildcard test/lean_*.c) $(CLIENT) $(SUPPORT)
+	$(COMPILE) $(SANITIZE) -O0 -o $@ $(SOURCES)
+
+build/preload_test: test/preload_test.c preload/offer.c preload/discovery.c $(wildcard ring/*.c) $(SUPPORT)
+	$(COMPILE) $(SANITIZE) -O0 -o $@ $(SOURCES)
+
+build/transcript: $(wildcard test/transcript*.c) $(SUPPORT)
+	$(COMPILE) $(SANITIZE) -O0 -o $@ $(SOURCES) -lmemcached -lmemcachedutil
+
+build/plugin.so: test/plugin.c $(SUPPORT)
+	$(COMPILE) -shared -fPIC -Wl,-z,relro,-z,now -o $@ $(SOURCES) -lmemcached
+
+build/plugin_host: test/plugin_host.c $(SUPPORT)
+	$(COMPILE) -o $@ $(SOURCES) -Wl,--enable-new-dtags,-rpath,'$$ORIGIN' -ldl
+
 lint:
 	for file in $(sort $(CLIENT) $(PRELOAD)); do \
 		$(COMPILE) -fanalyzer -c -o /dev/null $$file || exit; \
