@@ -78,33 +78,35 @@ linters:
             - {pkg: crypto/hkdf, desc: *sealing}
 
         # The cache's layers, from the top. None imports one above it:
-        # server, protocol, verb, store, index, (heap, merkle), (journal, region).
+        # service, (server, ring, direct), protocol, verb, store, (index, ordered), (heap, merkle), (journal, region).
         # Each rule names a layer and lists the folders below it.
         below-server:
           files:
             - "!$test"
-            - "**/internal/cache/{protocol,verb,store,index,heap,merkle,journal,region}/**"
+            - "**/internal/cache/{protocol,verb,store,index,ordered,heap,merkle,journal,region}/**"
           deny:
             - pkg: github.com/cloakroom/cloakroom/internal/cache/server
               desc: &layering a layer never imports one above it
+            - {pkg: github.com/cloakroom/cloakroom/internal/cache/ring, desc: *layering}
+            - {pkg: github.com/cloakroom/cloakroom/internal/cache/direct, desc: *layering}
         below-protocol:
           files:
             - "!$test"
-            - "**/internal/cache/{verb,store,index,heap,merkle,journal,region}/**"
+            - "**/internal/cache/{verb,store,index,ordered,heap,merkle,journal,region}/**"
           deny:
             - pkg: github.com/cloakroom/cloakroom/internal/cache/protocol
               desc: *layering
         below-verb:
           files:
             - "!$test"
-            - "**/internal/cache/{store,index,heap,merkle,journal,region}/**"
+            - "**/internal/cache/{store,index,ordered,heap,merkle,journal,region}/**"
           deny:
             - pkg: github.com/cloakroom/cloakroom/internal/cache/verb
               desc: *layering
         below-store:
           files:
             - "!$test"
-            - "**/internal/cache/{index,heap,merkle,journal,region}/**"
+            - "**/internal/cache/{index,ordered,heap,merkle,journal,region}/**"
           deny:
             - pkg: github.com/cloakroom/cloakroom/internal/cache/store
               desc: *layering
@@ -115,6 +117,7 @@ linters:
           deny:
             - pkg: github.com/cloakroom/cloakroom/internal/cache/index
               desc: *layering
+            - {pkg: github.com/cloakroom/cloakroom/internal/cache/ordered, desc: *layering}
         below-heap-and-merkle:
           files:
             - "!$test"

@@ -2,11 +2,14 @@
 // verified in memory that is not trusted. Its methods follow gomemcache's.
 //
 // Whoever reads that memory learns no key or value. Whoever changes it cannot
-// cause a wrong, outdated or silently missing answer: the call fails with
-// [ErrTampered], the damaged part is dropped, and the cache goes on.
+// cause a wrong or outdated answer, or lose an item unnoticed. The damaged part is
+// counted in [Stats], reported to [Options.OnTamper] and dropped, so its items are
+// misses from then on. A call that meets the damage fails with [ErrTampered], but
+// background work may meet it first.
 package cache
 
 import (
+	"errors"
 	"unsafe"
 
 	"github.com/cloakroom/cloakroom/internal/cache/store"
@@ -81,6 +84,20 @@ func (c *Cache) Get(key string) (Item, error) {
 	}
 	item.Key = key
 	return item, nil
+}
+
+// GetMulti returns the items of those keys that have one. They are read one by
+// one, not at one instant.
+func (c *Cache) GetMulti(keys []string) (map[string]Item, error) {
+	items := make(map[string]Item, len(keys))
+	for _, key := range keys {
+		if item, err := c.Get(key); err == nil {
+			items[key] = item
+		} else if !errors.Is(err, ErrCacheMiss) {
+			return nil, err
+		}
+	}
+	return items, nil
 }
 
 // AppendValue appends a key's value to dst, and does not allocate if that has

@@ -100,6 +100,11 @@ func writes(t *testing.T, c *cache.Cache) {
 	if both, err := c.AppendValue([]byte("kept "), k); string(both) != "kept v" {
 		t.Errorf("a hit gave %q, %v", both, err)
 	}
+	if items, err := c.GetMulti([]string{"absent", k}); len(items) != 1 || string(items[k].Value) != "v" {
+		t.Errorf("GetMulti gave %v, %v", items, err)
+	}
+	_, err := c.GetMulti([]string{k, ""})
+	want(t, err, cache.ErrMalformedKey)
 	want(t, c.FlushAll(), nil)
 	lacks(t, c, k)
 }
@@ -223,7 +228,10 @@ func scans(t *testing.T, c *cache.Cache, ordered bool) {
 	if !slices.EqualFunc(got, wanted, slices.Equal) {
 		t.Errorf("the scans gave %d, %d, %d, %d and %d keys", len(got[0]), len(got[1]), len(got[2]), len(got[3]), len(got[4]))
 	}
-	for range whole {
+	for _, err := range whole {
+		if ordered {
+			want(t, err, nil)
+		}
 		break // yielding again would panic
 	}
 }

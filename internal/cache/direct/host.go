@@ -55,7 +55,9 @@ func (h *Host) Serve(conn *net.UnixConn, peer *unix.Ucred, request []byte) {
 		h.unguarded.Add(1)
 		defer h.unguarded.Add(-1)
 	}
-	if send(conn, answer{Terms: &grant.Terms}, grant.Trusted, grant.Arena) != nil {
+	err = send(conn, answer{Terms: &grant.Terms}, grant.Trusted, grant.Arena)
+	_, _ = grant.Trusted.Close(), grant.Arena.Close()
+	if err != nil {
 		return // without the whole line, it maps nothing
 	}
 	_ = conn.SetDeadline(time.Time{})

@@ -19,7 +19,8 @@ type Survey struct {
 type StreamSurvey struct {
 	Oldest Segment
 	// Age is the number of segments that were begun since Oldest was.
-	Age      uint64
+	Age uint64
+	// Segments includes the bodies of its records.
 	Segments int
 }
 
@@ -32,6 +33,11 @@ func (h *Heap) Survey(now uint32) Survey {
 	}
 	for i := range h.segments {
 		s, seg := Segment(i), &h.segments[i]
+		if seg.use == forBody && seg.link != 0 {
+			for ; s != None; s = h.segments[s].next {
+				v.Streams[h.StreamOf(seg.link)].Segments++
+			}
+		}
 		if seg.use != forRecords || seg.live == 0 {
 			continue
 		}

@@ -71,7 +71,8 @@ func (t *Tree) mergeWithSibling(parent, small named) (bool, error) {
 		if before != small.name && r.child() != small.name {
 			continue
 		}
-		left, right, err := small, small, error(nil)
+		var err error
+		left, right := small, small
 		if before == small.name {
 			right, err = t.load(2, r.child())
 		} else {

@@ -7,7 +7,6 @@ import (
 	"io"
 	"log/slog"
 	"os"
-	"path/filepath"
 	"runtime/debug"
 	"time"
 
@@ -25,6 +24,8 @@ const HeaderSize = 4096
 const (
 	labelPrefix = "cloakroom arena, format "
 	label       = labelPrefix + "1\n"
+	// labelAttribute says the same, and outlasts tampering with the content.
+	labelAttribute = "user.cloakroom.arena"
 
 	markOffset, markSize = 64, 64
 )
@@ -59,7 +60,10 @@ var errRemoved = errors.New("the arena was removed, to be made anew")
 
 // MapArenaFile maps the file at path, shared, creating and sizing it as needed.
 func MapArenaFile(path string, size int64) (Arena, error) {
-	file, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE, 0o600)
+	file, err := os.OpenFile(path, os.O_RDWR|os.O_CREATE|unix.O_NOFOLLOW, 0o600)
+	if errors.Is(err, unix.ELOOP) {
+		return Arena{}, fmt.Errorf("cannot use %s as the arena: it is a symbolic link, which others could aim anywhere; give the real path", path)
+	}
 	if err != nil {
 		return Arena{}, fmt.Errorf("cannot open the arena: %w", err)
 	}
@@ -92,11 +96,7 @@ func (f *arenaFile) claim() ([]byte, error) {
 		return nil, err
 	}
 	if f.mayBeWritten() {
-		path, err := filepath.EvalSymlinks(f.file.Name())
-		if err == nil {
-			err = os.Remove(path)
-		}
-		if err != nil {
+		if err := os.Remove(f.file.Name()); err != nil {
 			return nil, fmt.Errorf("callers of the last server still have it mapped, and it cannot be replaced: %w", err)
 		}
 		return nil, errRemoved
@@ -104,6 +104,11 @@ func (f *arenaFile) claim() ([]byte, error) {
 	if err := disk.Reserve(f.file, f.size); err != nil {
 		_ = f.file.Truncate(info.Size()) // give back what was reserved
 		return nil, fmt.Errorf("reserving %d MiB for it: %w", f.size>>20, err)
+	}
+	if info.Size() > f.size { // what is left must not pass for the saved arena
+		if _, err := f.file.WriteAt(make([]byte, markSize), markOffset); err != nil {
+			return nil, err
+		}
 	}
 	if err := f.file.Truncate(f.size); err != nil {
 		return nil, err
@@ -117,6 +122,9 @@ func (f *arenaFile) claim() ([]byte, error) {
 
 // checkLabel accepts an arena, or a file that holds nothing but zeros.
 func (f *arenaFile) checkLabel(size int64) error {
+	if _, err := unix.Fgetxattr(f.fd(), labelAttribute, nil); err == nil {
+		return nil
+	}
 	chunk := make([]byte, 1<<16)
 	for offset := int64(0); offset < size; offset += int64(len(chunk)) {
 		n, err := f.file.ReadAt(chunk, offset)
@@ -134,6 +142,7 @@ func (f *arenaFile) checkLabel(size int64) error {
 }
 
 func (f *arenaFile) writeLabel() error {
+	_ = unix.Fsetxattr(f.fd(), labelAttribute, []byte("1"), 0) // not every file system has them
 	_, err := f.file.WriteAt([]byte(label), 0)
 	return err
 }

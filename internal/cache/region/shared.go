@@ -61,7 +61,7 @@ func MapSharedArena(file *os.File, size int64) (Arena, error) {
 // lock that keeps a second server out, which would else outlast this one. It has
 // another, by which the next server can tell that they are still there.
 func (a *Arena) Lease() (*os.File, error) {
-	file, err := os.OpenFile(a.file.file.Name(), os.O_RDWR, 0)
+	file, err := os.OpenFile(a.file.file.Name(), os.O_RDWR|unix.O_NOFOLLOW, 0)
 	if err != nil {
 		return nil, err
 	}

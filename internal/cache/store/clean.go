@@ -47,20 +47,23 @@ func (s *shard) makeRoom(extra int) error {
 }
 
 // admit refuses growth in a store that may not evict, while a sixteenth of it
-// is still spare. That much garbage lets the cleaner always make room, so
-// items can still be touched, and replaced by ones that are no larger.
+// is still spare. That much garbage lets the cleaner always make room for a
+// record, so items can still be touched, and replaced by ones that are no larger.
 func (s *shard) admit(size int) error {
-	if size <= s.target.size {
-		return nil
-	}
+	growth := int64(size - s.target.size)
 	const openOrInUse = 4
 	capacity := int64(s.heap.Segments()-reserve-openOrInUse) * int64(s.heap.SegmentSize()) / 16 * 15
-	for s.heap.LiveBytes()+s.heap.LentBytes()+int64(size) > capacity {
-		expired := s.heap.Survey(uint32(s.now)).Expired
-		if expired == heap.None {
+	// A sweep that is due frees an eighth of a segment.
+	for sweeps := sweepsPerWrite + 8*s.chunksFor(size); growth > 0 && s.heap.LiveBytes()+s.heap.LentBytes()+growth > capacity; sweeps-- {
+		v := s.heap.Survey(uint32(s.now))
+		next := v.Due
+		if next == heap.None && size < s.heap.SegmentSize() {
+			next = v.Expired
+		}
+		if next == heap.None || sweeps == 0 {
 			return ErrNoSpace
 		}
-		if err := s.sweep(expired); err != nil {
+		if err := s.sweep(next); err != nil {
 			return err
 		}
 	}

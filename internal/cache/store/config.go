@@ -82,13 +82,10 @@ func (c Config) Check() error {
 }
 
 const (
-	maxShards = 64
-	// A shard evicts on its own, so it must hold enough of the largest items
-	// for its luck to even out.
-	largestItemsPerShard = 16
-	minTrustedPerShard   = 128 * kib
-	maxTrustedPerShard   = 2048 * mib // the journal has 32-bit offsets
-	minArenaPerShard     = 1 * mib
+	maxShards          = 64
+	minTrustedPerShard = 128 * kib
+	maxTrustedPerShard = 2048 * mib // the journal has 32-bit offsets
+	minArenaPerShard   = 1 * mib
 
 	storeStateSize = 1 * kib
 	shardStateSize = 4 * kib // all that has a fixed size, with rounding
@@ -111,7 +108,7 @@ func planLayout(c Config) (layout, error) {
 	}
 	shards := int64(maxShards)
 	for shards > 1 && (c.TrustedSize/shards < minTrustedPerShard ||
-		c.ArenaSize/shards < max(minArenaPerShard, largestItemsPerShard*int64(c.MaxItemSize))) {
+		c.ArenaSize/shards < max(minArenaPerShard, c.largestItemsPerShard(shards)*int64(c.MaxItemSize))) {
 		shards /= 2
 	}
 	const page = 4096
@@ -134,6 +131,16 @@ func planLayout(c Config) (layout, error) {
 		return layout{}, fmt.Errorf("%d KiB of trusted memory is too little for an arena of %d MiB", c.TrustedSize/kib, c.ArenaSize/mib)
 	}
 	return l, err
+}
+
+// largestItemsPerShard is how many a shard must hold for its luck to even out.
+// Each fills on its own, and the more there are, the earlier one of them is full.
+// That matters most where a full one refuses writes.
+func (c Config) largestItemsPerShard(shards int64) int64 {
+	if c.NoEviction {
+		return 256
+	}
+	return max(16, 2*shards)
 }
 
 // chooseSegmentSize prefers small segments, as cleaning one is a pause, while

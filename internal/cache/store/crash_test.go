@@ -6,13 +6,10 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
-	"os"
 	"runtime"
 	"slices"
 	"strings"
 	"testing"
-
-	"golang.org/x/sys/unix"
 
 	"github.com/cloakroom/cloakroom/internal/cache/crashpoint"
 	"github.com/cloakroom/cloakroom/internal/cache/merkle"
@@ -22,8 +19,8 @@ import (
 
 type crash struct{}
 
-// dieAt runs work until it reaches its nth crash point, and reports whether it did.
-func dieAt(n int, work func()) (died bool) {
+// dieAt runs work until it reaches its nth crash point, if it has that many.
+func dieAt(n int, work func()) {
 	crashpoint.Hook = func() {
 		if n--; n < 0 {
 			panic(crash{})
@@ -31,14 +28,11 @@ func dieAt(n int, work func()) (died bool) {
 	}
 	defer func() {
 		crashpoint.Hook = nil
-		if r := recover(); r == (crash{}) {
-			died = true
-		} else if r != nil {
+		if r := recover(); r != nil && r != (crash{}) {
 			panic(r)
 		}
 	}()
 	work()
-	return false
 }
 
 // forbidNonceReuse fails the test if a nonce is spent twice under one key. The
@@ -64,9 +58,6 @@ func forbidNonceReuse(t *testing.T) (forget func()) {
 // view attaches to the store as another process would, with state of its own.
 func (f fixture) view() (view fixture, revoke func()) {
 	grant := must(f.Share(1))
-	for _, file := range []**os.File{&grant.Trusted, &grant.Arena} {
-		*file = os.NewFile(uintptr(must(unix.Dup(int((*file).Fd())))), "copy")
-	}
 	view = f
 	view.Store = must(Attach(grant, nil))
 	view.clock = f.clock
@@ -98,7 +89,7 @@ func stepsOf(work func()) (steps []string) {
 			}
 		}
 		passes[string(step)]++
-		steps = append(steps, fmt.Sprint(step, min(passes[string(step)], 3)))
+		steps = append(steps, fmt.Sprintf("%x/%d", step, min(passes[string(step)], 3)))
 	}
 	defer func() { crashpoint.Hook = nil }()
 	work()

@@ -3,14 +3,14 @@ package store
 import (
 	"cmp"
 	"context"
-	"math/bits"
+	"slices"
 	"time"
 
 	"github.com/cloakroom/cloakroom/internal/cache/heap"
 )
 
-// Maintain reclaims expired items in the background until ctx ends. Without it
-// they are reclaimed when they are asked for, or when their room is needed.
+// Maintain reclaims expired items, and rebuilds a damaged order, until ctx ends.
+// Without it, that is left to the requests that need it done.
 func (s *Store) Maintain(ctx context.Context) {
 	const workPerTick = 50 * time.Millisecond
 	ticker := time.NewTicker(time.Second)
@@ -26,12 +26,16 @@ func (s *Store) Maintain(ctx context.Context) {
 	}
 }
 
-// SweepSome reclaims the expired items of at most one segment in each shard, and
-// reports whether there was any to do.
+// SweepSome does one segment's worth of Maintain's work in each shard, and reports
+// whether there was any to do.
 func (s *Store) SweepSome() (swept bool) {
 	for _, shard := range s.shards {
 		// Damage is reported through OnTamper, and a busy shard can wait its turn.
 		_ = shard.locked(func() error {
+			if shard.state.reordering {
+				swept = true
+				return shard.reorder()
+			}
 			due := shard.heap.Survey(uint32(shard.now)).Due
 			if due == heap.None {
 				return nil
@@ -55,42 +59,37 @@ func (s *shard) sweep(segment heap.Segment) error {
 			s.state.counters.reclaimed++
 			err = s.remove(hash, ref)
 		case ref.HasBody():
-			later.add(s.now, expiry, s.heap.SegmentSize())
+			later = append(later, expiring{expiry, uint32(s.heap.SegmentSize())})
 		default:
-			later.add(s.now, expiry, ref.Size())
+			later = append(later, expiring{expiry, uint32(ref.Size())})
 		}
 		return true, err
 	})
 	if err == nil {
-		walk.Swept(uint32(later.earliest), uint32(later.when(s.heap.SegmentSize()/8)))
+		first, worthwhile := later.times(s.heap.SegmentSize() / 8)
+		walk.Swept(uint32(first), uint32(worthwhile))
 	}
 	return err
 }
 
-// forecast groups records by the logarithm of their time to live. A sweep opens
-// every record, so the next should wait until it has a fair number to drop.
-type forecast struct {
-	earliest Time
-	groups   [33]struct {
-		bytes  int
-		latest Time
-	}
+// forecast lists when records will expire. A sweep opens every record, so the
+// next should wait until it has a fair number to drop.
+type forecast []expiring
+
+type expiring struct {
+	at   Time
+	size uint32
 }
 
-func (f *forecast) add(now, expiry Time, size int) {
-	f.earliest = min(cmp.Or(f.earliest, expiry), expiry)
-	group := &f.groups[bits.Len32(uint32(expiry-now))]
-	group.bytes += size
-	group.latest = max(group.latest, expiry)
-}
-
-// when returns a time by which so many bytes will have expired, or all that ever do.
-func (f *forecast) when(bytes int) (at Time) {
-	for _, group := range &f.groups {
-		at = max(at, group.latest)
-		if bytes -= group.bytes; bytes <= 0 {
+// times returns the first expiry, and the one by which so many bytes will have
+// expired, or all that ever do.
+func (f forecast) times(bytes int) (first, worthwhile Time) {
+	slices.SortFunc(f, func(a, b expiring) int { return cmp.Compare(a.at, b.at) })
+	for _, record := range f {
+		first, worthwhile = f[0].at, record.at
+		if bytes -= int(record.size); bytes <= 0 {
 			break
 		}
 	}
-	return at
+	return first, worthwhile
 }

@@ -174,7 +174,7 @@ func (f fixture) audit() {
 		f.t.Fatalf("audit: %v", err)
 	}
 	if f.config.Ordered {
-		// Rebuilding the order may evict.
+		// A rebuild that is under way may evict, as any write may.
 		evictions := f.stats().Evictions
 		scanned, err := f.scanAll(Range{}, 100)
 		if slices.Sort(live); err != nil || !slices.Equal(scanned, live) && f.stats().Evictions == evictions {

@@ -78,7 +78,7 @@ func TestEverySavedFormatOpens(t *testing.T) {
 func TestLayoutsOfFormat1(t *testing.T) {
 	for config, want := range map[*Config]string{
 		{}:                      "{4 16773120 524032 32768 26208 104806 2047 {{32 false false false} [{26208 0 74 256} {819 819 0 272} {26 26 0 272} {1 1 0 272}]}}",
-		{ArenaSize: 1024 * mib}: "{64 16773120 262080 32768 26208 52416 1023 {{32 false false false} [{26208 0 27 256} {819 392 3 272} {26 26 0 272} {1 1 0 272}]}}",
+		{ArenaSize: 1024 * mib}: "{16 67104768 1048512 65536 104851 209702 2048 {{32 false false false} [{104851 0 119 256} {3277 1767 16 272} {103 103 0 272} {4 4 0 272} {1 1 0 272}]}}",
 		{ArenaSize: 64 * mib, TrustedSize: mib, MaxItemSize: 8 * mib}: "{1 67104768 1047552 65536 104851 209510 2048 {{32 false false false} [{104851 0 119 256} {3277 1765 16 272} {103 103 0 272} {4 4 0 272} {1 1 0 272}]}}",
 	} {
 		if got := fmt.Sprint(must(planLayout(config.withDefaults()))); got != want {

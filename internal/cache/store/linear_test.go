@@ -68,7 +68,7 @@ func (f fixture) perform(in linearInput) (found int, err error) {
 func TestRequestsAreLinearizable(t *testing.T) { onBothIndexes(t, testRequestsAreLinearizable) }
 
 func testRequestsAreLinearizable(t *testing.T, ordered bool) {
-	f := open(t, Config{ArenaSize: 2 * mib, TrustedSize: 256 * kib, MaxItemSize: 8 * kib, NoEviction: true}.with(ordered))
+	f := open(t, Config{ArenaSize: 2 * mib, TrustedSize: 256 * kib, MaxItemSize: 4 * kib, NoEviction: true}.with(ordered))
 	verbs := slices.Concat(slices.Repeat([]string{"get", "get", "set", "incr", "incr", "delete"}, 300), []string{"flush"})
 	histories := make([][]porcupine.Operation, 4)
 	var clock atomic.Int64

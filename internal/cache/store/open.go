@@ -63,14 +63,15 @@ func (s *Store) open(plan layout) (err error) {
 	return nil
 }
 
+// mapPrivate maps the arena last, as that may change its file.
 func (s *Store) mapPrivate() (err error) {
+	if s.trusted, err = region.MapTrusted(s.config.TrustedSize); err != nil {
+		return err
+	}
 	if s.config.ArenaFile == "" {
 		s.arena, err = region.MapArena(s.config.ArenaSize)
 	} else {
 		s.arena, err = region.MapArenaFile(s.config.ArenaFile, s.config.ArenaSize)
-	}
-	if err == nil {
-		s.trusted, err = region.MapTrusted(s.config.TrustedSize)
 	}
 	return err
 }

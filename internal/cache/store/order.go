@@ -15,6 +15,18 @@ const (
 
 func (s *shard) items() int64 { return s.table.Len() - s.state.pages }
 
+// tendOrder comes before a write of size bytes. It prunes about as many keys as
+// the write may evict, and keeps a rebuild ahead of the writes, which would
+// otherwise take the room that its pages need.
+func (s *shard) tendOrder(size int) error {
+	for steps := 2 + 64*size/s.heap.SegmentSize(); s.state.reordering && steps > 0; steps-- {
+		if err := s.reorder(); err != nil {
+			return err
+		}
+	}
+	return s.prune(2+size/256, pruneShare)
+}
+
 // prune looks at so many leaves at most, while more than a share of keys have no item.
 func (s *shard) prune(leaves int, share int64) error {
 	for ; leaves > 0 && (s.order.Len()-s.items())*share > s.order.Len(); leaves-- {
@@ -28,7 +40,7 @@ func (s *shard) prune(leaves int, share int64) error {
 }
 
 // discardOrder frees all pages, after some were lost. The items are unharmed, and
-// the next scan builds the order again from them.
+// reorder builds the order again from them.
 func (s *shard) discardOrder() error {
 	// Removing an entry moves no others, as long as the table is not shrunk.
 	for bucket := range s.table.Buckets() {

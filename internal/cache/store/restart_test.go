@@ -9,6 +9,9 @@ import (
 	"sync"
 	"testing"
 
+	"golang.org/x/sys/unix"
+
+	"github.com/cloakroom/cloakroom/internal/cache/region"
 	"github.com/cloakroom/cloakroom/internal/integrity"
 )
 
@@ -233,5 +236,31 @@ func TestWritesRacingWithCloseAreSavedOrRefused(t *testing.T) {
 		if held := f.count(w<<20, w<<20+count+1, 5); held != count {
 			t.Errorf("%d of %d acknowledged writes were saved", held, count)
 		}
+	}
+}
+
+func TestArenaCutByAFailedStartIsNotResumed(t *testing.T) {
+	config := lasting(t, Config{ArenaSize: 2 * mib})
+	f := open(t, config)
+	f.fill(0, 100, 5)
+	f.close()
+	arena := must(region.MapArenaFile(config.ArenaFile, mib))
+	must(0, arena.Close())
+	if f = open(t, config); f.ColdStart() == nil || f.count(0, 100, 5) > 0 {
+		t.Error("it resumed")
+	}
+}
+
+func TestWhichFilesMayBeTheArena(t *testing.T) {
+	config := lasting(t, tiny)
+	open(t, config).close()
+	if unix.Setxattr(config.ArenaFile, "user.test", nil, 0) == nil {
+		must(0, os.WriteFile(config.ArenaFile, []byte("tampered with, and then a crash"), 0o600))
+		open(t, config).close()
+	}
+	must(0, os.Symlink(config.ArenaFile+".target", config.ArenaFile+".link"))
+	config.ArenaFile += ".link"
+	if _, err := Open(config); err == nil || !strings.Contains(err.Error(), "symbolic link") {
+		t.Errorf("a link gave %v", err)
 	}
 }

@@ -159,3 +159,24 @@ func TestPageIsNotTakenForAnItemWithItsHash(t *testing.T) {
 	}
 	f.audit()
 }
+
+func TestWritesLeaveRoomForALostOrder(t *testing.T) {
+	for _, noEviction := range []bool{false, true} {
+		f, random := open(t, Config{ArenaSize: 2 * mib, Ordered: true, NoEviction: noEviction}), rand.NewChaCha8([32]byte{})
+		fill := func(count int) {
+			for key := make([]byte, 64); count > 0; count-- {
+				_, _ = random.Read(key)
+				if _, err := f.Set(key, Item{}); errors.Is(err, ErrNoSpace) {
+					return
+				}
+			}
+		}
+		fill(6000)
+		must(0, f.shards[0].locked(f.shards[0].discardOrder))
+		fill(20_000)
+		items := f.stats().Items
+		if keys, err := f.scanAll(Range{}, MaxScan); err != nil || len(keys) != int(items) {
+			t.Errorf("a scan found %d of %d items: %v", len(keys), items, err)
+		}
+	}
+}

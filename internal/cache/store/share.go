@@ -7,6 +7,8 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/sys/unix"
+
 	"github.com/cloakroom/cloakroom/internal/cache/region"
 	"github.com/cloakroom/cloakroom/internal/seal"
 )
@@ -20,7 +22,7 @@ type Terms struct {
 	Epoch time.Duration `json:"epoch"`
 }
 
-// Grant lets one other process use a store. The files stay the store's.
+// Grant lets one other process use a store. Whoever holds it closes its files.
 type Grant struct {
 	Terms          Terms
 	Trusted, Arena *os.File
@@ -38,6 +40,12 @@ type sharing struct {
 // mapShared is mapPrivate for a store that other processes will map too.
 func (s *Store) mapShared() (err error) {
 	s.sharing = &sharing{owners: map[region.Owner]bool{}}
+	if s.sharing.trusted, err = region.NewMemory("cloakroom-trusted", s.config.TrustedSize); err != nil {
+		return err
+	}
+	if s.trusted, err = region.MapSharedTrusted(s.sharing.trusted, s.config.TrustedSize); err != nil {
+		return err
+	}
 	if s.config.ArenaFile != "" {
 		if s.arena, err = region.MapArenaFile(s.config.ArenaFile, s.config.ArenaSize); err == nil {
 			s.sharing.arena, err = s.arena.Lease()
@@ -45,13 +53,6 @@ func (s *Store) mapShared() (err error) {
 	} else if s.sharing.arena, err = region.NewMemory("cloakroom-arena", s.config.ArenaSize); err == nil {
 		s.arena, err = region.MapSharedArena(s.sharing.arena, s.config.ArenaSize)
 	}
-	if err != nil {
-		return err
-	}
-	if s.sharing.trusted, err = region.NewMemory("cloakroom-trusted", s.config.TrustedSize); err != nil {
-		return err
-	}
-	s.trusted, err = region.MapSharedTrusted(s.sharing.trusted, s.config.TrustedSize)
 	return err
 }
 
@@ -70,19 +71,37 @@ func (sh *sharing) close() (err error) {
 // Share gives a process the use of a store that was opened as Shared. Whoever
 // gets the grant can read the keys. Revoke must follow once it has gone.
 func (s *Store) Share(pid int) (Grant, error) {
+	s.sharing.mutex.Lock()
+	defer s.sharing.mutex.Unlock()
 	if !s.isOpen() {
 		return Grant{}, ErrClosed
 	}
-	s.sharing.mutex.Lock()
-	defer s.sharing.mutex.Unlock()
 	for number := 1; number < region.ViewsPerProcess; number++ {
 		if owner := region.NewOwner(pid, number); !s.sharing.owners[owner] {
-			s.sharing.owners[owner] = true
-			terms := Terms{Settings: s.config.settings(), Runs: s.runs, Owner: owner, Epoch: s.clock.epoch()}
-			return Grant{Terms: terms, Trusted: s.sharing.trusted, Arena: s.sharing.arena}, nil
+			return s.grant(owner)
 		}
 	}
 	return Grant{}, fmt.Errorf("process %d is attached %d times already", pid, region.ViewsPerProcess-1)
+}
+
+func (s *Store) grant(owner region.Owner) (g Grant, err error) {
+	if g.Trusted, err = duplicate(s.sharing.trusted); err != nil {
+		return Grant{}, err
+	}
+	if g.Arena, err = duplicate(s.sharing.arena); err != nil {
+		return Grant{}, errors.Join(err, g.Trusted.Close())
+	}
+	s.sharing.owners[owner] = true
+	g.Terms = Terms{Settings: s.config.settings(), Runs: s.runs, Owner: owner, Epoch: s.clock.epoch()}
+	return g, nil
+}
+
+func duplicate(file *os.File) (*os.File, error) {
+	fd, err := unix.FcntlInt(file.Fd(), unix.F_DUPFD_CLOEXEC, 0)
+	if err != nil {
+		return nil, fmt.Errorf("cannot pass on the cache's memory: %w", err)
+	}
+	return os.NewFile(uintptr(fd), file.Name()), nil
 }
 
 // Revoke takes back what the holder of a grant left half done, and frees its

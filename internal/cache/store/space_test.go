@@ -219,3 +219,54 @@ func TestTouchDoesNotEvictItsOwnItem(t *testing.T) {
 		t.Errorf("%v; %+v", err, f.stats())
 	}
 }
+
+func TestMixedLifetimesAreReclaimedInTime(t *testing.T) {
+	f := open(t, Config{ArenaSize: 16 * mib})
+	f.fill(0, 2000, 1000)
+	for n := range 11_000 {
+		f.set(100_000+n, Item{Value: make([]byte, 1000), Expiry: f.Deadline([]int64{10, 3600, 2400}[min(n%10, 2)])})
+	}
+	for _, wait := range []uint32{11, 2500} {
+		for f.time.Add(wait); f.SweepSome(); {
+		}
+	}
+	f.fill(2000, 9000, 1000)
+	if held := f.count(0, 9000, 1000); held != 9000 {
+		t.Errorf("%d lasting items are left; %+v", held, f.stats())
+	}
+}
+
+func TestLargeItemsFillAStoreThatMayNotEvict(t *testing.T) {
+	const size = 60 * kib
+	f, held := open(t, Config{ArenaSize: 64 * mib, MaxItemSize: 64 * kib, NoEviction: true}), 0
+	for value := make([]byte, size); held < 2000; held++ {
+		if _, err := f.Set(keyOf(held), Item{Value: value}); err != nil {
+			break
+		}
+	}
+	if held*size < 64*mib*7/10 {
+		t.Errorf("full at %d MiB", held*size/mib)
+	}
+}
+
+func TestOnlyItemCanBeSetAgainWithoutEviction(t *testing.T) {
+	f := open(t, Config{ArenaSize: 2 * mib, NoEviction: true})
+	for range 3 {
+		if f.fill(0, 1, mib-16); f.count(0, 1, mib-16) != 1 {
+			t.Fatal("it is gone")
+		}
+	}
+}
+
+func TestRefusedWriteSweepsLittle(t *testing.T) {
+	f := open(t, Config{ArenaSize: 8 * mib, NoEviction: true})
+	for n := 0; ; n++ {
+		if _, err := f.Set(keyOf(n), Item{Value: make([]byte, 100), Expiry: f.Deadline(int64(1 + n%100))}); err != nil {
+			break
+		}
+	}
+	f.time.Add(1)
+	if _, err := f.Set(keyOf(-1), Item{Value: make([]byte, 200*kib)}); !errors.Is(err, ErrNoSpace) || f.stats().Reclaimed > f.stats().Items/300 {
+		t.Errorf("%v; %+v", err, f.stats())
+	}
+}

@@ -45,18 +45,25 @@ func (s *shard) update(r request, dst []byte, access Access, decide Decision) (I
 		}
 	case change == Amend:
 		err = s.amend(r, &item)
-	case s.order != nil:
-		err = s.replaceInOrder(r, &item)
 	default:
-		err = s.replace(r, &item)
+		err = s.put(r, &item)
+		if errors.Is(err, ErrNoSpace) && access&outdates != 0 && s.target.ref != 0 {
+			// There is no room for both, and a failure would cost the old one too.
+			if err = s.remove(r.hash, s.target.ref); err == nil {
+				err = s.put(r, &item)
+			}
+		}
 	}
 	return item, err
 }
 
-// replaceInOrder first prunes about as many keys as the write may evict. Should
-// that leave no room, the pages of evicted keys may be what is in the way.
-func (s *shard) replaceInOrder(r request, item *Item) error {
-	err := s.prune(2+len(item.Value)/256, pruneShare)
+// put is replace, with the upkeep of the ordered index. If there is no room, the
+// pages of evicted keys may be what is in the way.
+func (s *shard) put(r request, item *Item) error {
+	if s.order == nil {
+		return s.replace(r, item)
+	}
+	err := s.tendOrder(len(item.Value))
 	if err == nil {
 		err = s.replace(r, item)
 	}
