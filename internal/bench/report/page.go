@@ -35,6 +35,8 @@ type Section struct {
 	LogX  bool
 	// PlotDetail names a detail that gets a plot of its own.
 	PlotDetail string
+	// PlotFigures plots our own figures in place of the ratios.
+	PlotFigures bool
 }
 
 type sectionView struct {
@@ -109,7 +111,7 @@ func newRow(r Result, details []string, withTarget bool) row {
 	if r.PeerName != "" {
 		peer, ratio = r.Unit.format(r.Peer), formatRatio(r.Ratio)
 		if len(r.Rounds) > 1 {
-			low, high := middleHalf(ratios(r.Rounds))
+			low, high := middleHalf(r.ratios())
 			spread = fmt.Sprintf("%.2f–%.2f", low, high)
 		}
 	}

@@ -40,7 +40,7 @@ func (s Section) charts(results []Result, series []string) []chart {
 
 // mainPlot shows ratios or, where there is no peer, the figures themselves.
 func (s Section) mainPlot(results []Result, series []string) plot {
-	if results[0].PeerName == "" {
+	if results[0].PeerName == "" || s.PlotFigures {
 		p := plot{valueAxis: fmt.Sprintf("%s (%s)", s.Quantity, results[0].Unit)}
 		for _, r := range results {
 			p.samples = append(p.samples, newSample(r, series, r.Ours, r.Unit.format(r.Ours)))
@@ -50,7 +50,7 @@ func (s Section) mainPlot(results []Result, series []string) plot {
 	p := plot{valueAxis: s.Quantity + " (times the reference's)", parity: 1, reach: 1}
 	for _, r := range results {
 		measured := newSample(r, series, r.Ratio, formatRatio(r.Ratio))
-		measured.low, measured.high = middleHalf(ratios(r.Rounds))
+		measured.low, measured.high = middleHalf(r.ratios())
 		p.samples = append(p.samples, measured)
 		s.addReference(&p, r, newSample(r, series, 1, formatRatio(1)))
 	}

@@ -33,6 +33,22 @@ func TestJudge(t *testing.T) {
 	}
 }
 
+func TestSpeedupIsThePeersTimeOverOurs(t *testing.T) {
+	result := SummarizeSpeedup("", "peer", Nanoseconds, []Round{{1, 30}, {2, 20}, {4, 80}})
+	if result.Ours != 2 || result.Peer != 30 || result.Ratio != 20 || !strings.Contains(note(result), "10.00x to 30.00x") {
+		t.Errorf("got %+v, with the note %q", result, note(result))
+	}
+}
+
+func TestTimeLimitIgnoresTheRatio(t *testing.T) {
+	for ours, want := range map[float64]Verdict{100: Met, 100.1: Missed, 0: Missed} {
+		result := Result{Unit: Milliseconds, Ours: ours, Ratio: 2}
+		if result.Judge(Target{WithinMS: 100}); result.Verdict != want {
+			t.Errorf("%v ms: %s", ours, result.Verdict)
+		}
+	}
+}
+
 func sampleResults() []Result {
 	compared := Summarize("both", "other", OpsPerSecond, []Round{{1_200_000, 600_000}, {900_000, 300_000}})
 	compared.Judge(Target{AtLeast: 3})

@@ -18,6 +18,7 @@ type Unit string
 const (
 	OpsPerSecond Unit = "ops/s"
 	Nanoseconds  Unit = "ns"
+	Milliseconds Unit = "ms"
 	Percent      Unit = "%"
 )
 
@@ -30,13 +31,18 @@ const (
 	Missed Verdict = "missed"
 )
 
-// Target bounds the ratio of our figure to the peer's. One field is set.
+// Target bounds a result's ratio, or our own figure. One field is set.
 type Target struct {
 	AtLeast float64 `json:"at_least,omitempty"`
 	AtMost  float64 `json:"at_most,omitempty"`
+	// WithinMS bounds our figure, which is in Milliseconds.
+	WithinMS float64 `json:"within_ms,omitempty"`
 }
 
 func (t Target) String() string {
+	if t.WithinMS != 0 {
+		return "<= " + Milliseconds.format(t.WithinMS)
+	}
 	if t.AtMost != 0 {
 		return fmt.Sprintf("<= %.2fx", t.AtMost)
 	}
@@ -87,6 +93,8 @@ type Result struct {
 	Rounds  []Round  `json:"rounds"`
 	Details []Detail `json:"details,omitempty"`
 	Point   Point    `json:"point,omitzero"`
+	// Speedup means that the ratios are the peer's time over ours.
+	Speedup bool `json:"speedup,omitempty"`
 }
 
 // Summarize makes a result of one round or more.
@@ -95,16 +103,27 @@ func Summarize(measure, peerName string, unit Unit, rounds []Round) Result {
 	for _, round := range rounds {
 		ours, peer = append(ours, round.Ours), append(peer, round.Peer)
 	}
-	return Result{
-		Measure: measure, PeerName: peerName, Unit: unit, Rounds: rounds,
-		Ours: median(ours), Peer: median(peer), Ratio: median(ratios(rounds)),
-	}
+	result := Result{Measure: measure, PeerName: peerName, Unit: unit, Rounds: rounds, Ours: median(ours), Peer: median(peer)}
+	result.Ratio = median(result.ratios())
+	return result
 }
 
-// Judge holds the result to target. With no ratio, any target is missed.
+// SummarizeSpeedup is Summarize for times, with a ratio above 1 where ours is faster.
+func SummarizeSpeedup(measure, peerName string, unit Unit, rounds []Round) Result {
+	result := Summarize(measure, peerName, unit, rounds)
+	result.Speedup = true
+	result.Ratio = median(result.ratios())
+	return result
+}
+
+// Judge holds the result to target. With nothing to judge, any target is missed.
 func (r *Result) Judge(target Target) {
 	r.Target, r.Verdict = &target, Missed
-	if r.Ratio > 0 && r.Ratio >= target.AtLeast && (target.AtMost == 0 || r.Ratio <= target.AtMost) {
+	met := r.Ratio > 0 && r.Ratio >= target.AtLeast && (target.AtMost == 0 || r.Ratio <= target.AtMost)
+	if target.WithinMS != 0 {
+		met = r.Unit == Milliseconds && r.Ours > 0 && r.Ours <= target.WithinMS
+	}
+	if met {
 		r.Verdict = Met
 	}
 }
@@ -131,8 +150,11 @@ func WriteJSON(out io.Writer, results []Result) error {
 	}{runtime.Version(), runtime.GOARCH, runtime.NumCPU(), results})
 }
 
-func ratios(rounds []Round) (ratios []float64) {
-	for _, round := range rounds {
+func (r Result) ratios() (ratios []float64) {
+	for _, round := range r.Rounds {
+		if r.Speedup {
+			round.Ours, round.Peer = round.Peer, round.Ours
+		}
 		if round.Peer != 0 {
 			ratios = append(ratios, round.Ours/round.Peer)
 		}

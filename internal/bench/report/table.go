@@ -41,7 +41,10 @@ func WriteTable(out io.Writer, results []Result) error {
 
 func note(r Result) string {
 	parts := []string{"peer: " + r.PeerName}
-	if spread := ratios(r.Rounds); len(spread) > 1 {
+	if r.Speedup {
+		parts = append(parts, "ratio: its time over ours")
+	}
+	if spread := r.ratios(); len(spread) > 1 {
 		parts = append(parts, fmt.Sprintf("%d rounds, %.2fx to %.2fx", len(spread), slices.Min(spread), slices.Max(spread)))
 	}
 	for _, detail := range r.Details {
@@ -61,6 +64,8 @@ func (u Unit) format(value float64) string {
 	switch u {
 	case "":
 		return number(value)
+	case Milliseconds:
+		return number(value) + " ms"
 	case Percent:
 		return fmt.Sprintf("%.2f%%", value)
 	}
@@ -69,7 +74,7 @@ func (u Unit) format(value float64) string {
 
 // number groups the digits of a whole number, and gives a fraction three figures.
 func number(value float64) string {
-	if value < 1000 {
+	if value < 999.5 {
 		return strconv.FormatFloat(value, 'g', 3, 64)
 	}
 	digits := strconv.FormatFloat(value, 'f', 0, 64)
