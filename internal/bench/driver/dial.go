@@ -20,9 +20,9 @@ func dial(ctx context.Context, addr string) (net.Conn, error) {
 	return dialer.DialContext(ctx, network, addr)
 }
 
-// dialDescriptor returns a non-blocking socket that Go's own poller does not
+// DialDescriptor returns a non-blocking socket that Go's own poller does not
 // watch. It would wake a second thread for every reply.
-func dialDescriptor(ctx context.Context, addr string) (fd int, err error) {
+func DialDescriptor(ctx context.Context, addr string) (fd int, err error) {
 	conn, err := dial(ctx, addr)
 	if err != nil {
 		return 0, err

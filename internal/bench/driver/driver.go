@@ -55,7 +55,7 @@ func Dial(ctx context.Context, addr string, data *workload.Dataset, options Opti
 	}
 	d := &Driver{addr: addr, options: options, epoll: epoll, events: make([]unix.EpollEvent, options.Connections)}
 	for index := range options.Connections {
-		fd, err := dialDescriptor(ctx, addr)
+		fd, err := DialDescriptor(ctx, addr)
 		if err != nil {
 			return nil, errors.Join(err, d.Close())
 		}
