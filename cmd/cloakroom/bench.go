@@ -13,6 +13,6 @@ func newBenchCommand() *cobra.Command {
 			return cmd.Help()
 		},
 	}
-	cmd.AddCommand(newBenchCacheCommand())
+	cmd.AddCommand(newBenchCacheCommand(), newBenchCacheCallerCommand())
 	return cmd
 }

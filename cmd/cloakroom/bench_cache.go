@@ -21,6 +21,7 @@ func newBenchCacheCommand() *cobra.Command {
 		Long:  benchCacheHelp(),
 		Example: `  cloakroom bench cache
   cloakroom bench cache paper --report paper.html
+  make -C libcloakroom bench && cloakroom bench cache local
   cloakroom bench cache get --keys 1000000 --cpuprofile get.pprof
   cloakroom bench cache --server 127.0.0.1:11211 --peer 127.0.0.1:11212 --reads 95`,
 		Args: cobra.ArbitraryArgs,
@@ -39,7 +40,7 @@ func newBenchCacheCommand() *cobra.Command {
 	flags.SortFlags = false
 	flags.StringVar(&options.Server, "server", "", "measure the server at `ADDR`, a HOST:PORT or a socket's path; this stores items there")
 	flags.StringVar(&options.Peer, "peer", "", "compare with the server at `ADDR`")
-	flags.IntVar(&options.Keys, "keys", 0, "number of keys, except in hit-ratio; the keys suite goes from a tenth to 5 times it (default 10 M in process, 1 M on servers)")
+	flags.IntVar(&options.Keys, "keys", 0, "number of keys, except in hit-ratio, recovery, restart and the latency tables; the keys suite goes from a tenth to 5 times it (default 10 M in process, 1 M on servers)")
 	flags.IntVar(&options.MemoryMB, "memory", 0, "`MB` for each cache, except in hit-ratio (default enough for every key)")
 	flags.IntVar(&options.Rounds, "rounds", options.Rounds, "timed rounds for each side")
 	flags.DurationVar(&options.Duration, "duration", options.Duration, "length of a round")
@@ -47,6 +48,7 @@ func newBenchCacheCommand() *cobra.Command {
 	flags.Uint64Var(&options.Seed, "seed", options.Seed, "seed of the request sequences")
 	flags.IntVar(&options.HitMemoryMB, "hit-memory", options.HitMemoryMB, "hit-ratio: `MB` for each server")
 	flags.IntVar(&options.HitPace, "hit-pace", options.HitPace, "hit-ratio: most gets a second")
+	flags.StringVar(&options.Libcloakroom, "libcloakroom", options.Libcloakroom, "ring-c and pylibmc: the `folder` in which 'make bench' built the C libraries")
 	flags.AddFlagSet(matrixFlags(&options.Matrix))
 	output.addFlags(flags)
 	flags.StringVar(&options.CPUProfile, "cpuprofile", "", "profile the timed in-process rounds into `FILE`, then FILE.2 and so on")
@@ -77,13 +79,16 @@ Suites:
 		fmt.Fprintf(&help, "  %-15s %s\n", suite.Name, suite.Summary)
 	}
 	fmt.Fprintf(&help, "  %-15s %s\n", cachebench.Paper, "the Aria paper's experiments: every suite from etc to tree")
+	fmt.Fprintf(&help, "  %-15s %s\n", cachebench.Local, "callers on the same host, and warm restart: every suite from direct to restart")
 	help.WriteString(`
 With no SUITE those from tcp to hit-ratio run, which takes a few minutes, 6 GB of
 memory and memcached on PATH. With --server and no SUITE, ycsb runs. The paper's
-suites run in process, and take up to 10 minutes on two cores and 8 GB.
+suites run in process, and take up to 10 minutes on two cores and 8 GB. The local
+suites take under 2 minutes, and need memcached, pylibmc, the built C libraries
+and 2 GB in $TMPDIR. Their ratios are speedups, so higher is better.
 
 A missed target gives exit code 1. Targets apply at the default --keys and
---hit-memory only.`)
+--hit-memory only, and that of restart at the default --memory.`)
 	return help.String()
 }
 
@@ -93,6 +98,7 @@ func runCacheBench(cmd *cobra.Command, suites []cachebench.Suite, options cacheb
 		return err
 	}
 	options.ServeCommand = []string{self, "cache", "serve"}
+	options.CallerCommand = []string{self, "bench", cacheCallerName}
 	options.Progress = cmd.ErrOrStderr()
 
 	page := report.Page{Title: "Cloakroom: the cache", Method: options.Method()}

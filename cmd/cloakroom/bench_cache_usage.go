@@ -19,7 +19,7 @@ func chooseSuites(names []string, options cachebench.Options, flags *pflag.FlagS
 	for _, name := range names {
 		found := false
 		for _, suite := range all {
-			if suite.Name == name || suite.Paper && name == cachebench.Paper {
+			if suite.Name == name || suite.Paper && name == cachebench.Paper || suite.Local && name == cachebench.Local {
 				chosen, found = append(chosen, suite), true
 			}
 		}

@@ -37,6 +37,7 @@ func TestBenchRefusesWrongUsage(t *testing.T) {
 		"cache --reads 95":                "--reads applies only",
 		"cache hit-ratio --server ./sock": "neither --server nor --peer",
 		"cache paper --peer ./sock":       "neither --server nor --peer",
+		"cache local --peer ./sock":       "neither --server nor --peer",
 		"cache ycsb --peer ./sock":        "--peer needs --server",
 		"cache ycsb --reads 50,101":       "--reads must be",
 		"cache ycsb --skew NaN":           "--skew must be",
@@ -52,6 +53,14 @@ func TestBenchRefusesWrongUsage(t *testing.T) {
 func TestBenchPrintsATable(t *testing.T) {
 	out, err := benchOutput(t.Context(), "cache trusted-memory"+tinyBench)
 	if err != nil || !strings.Contains(out, "15 MB trusted, 1000 keys") {
+		t.Errorf("got error %v and\n%s", err, out)
+	}
+}
+
+func TestBenchSaysHowToBuildTheCLibraries(t *testing.T) {
+	folder := t.TempDir()
+	out, err := benchOutput(t.Context(), "cache local --libcloakroom "+folder)
+	if strings.Contains(out, "verdict") || err == nil || !strings.Contains(err.Error(), folder) || !strings.Contains(err.Error(), "make -C libcloakroom bench") {
 		t.Errorf("got error %v and\n%s", err, out)
 	}
 }

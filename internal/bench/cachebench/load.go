@@ -48,17 +48,20 @@ type traceID struct {
 	mix  workload.Mix
 }
 
-// trace is twice as long as there are keys, unless a race would end sooner. A
-// short one, repeated, would touch few enough items for the CPU's cache or the
-// Secure Cache to hold them all.
 func (s *session) trace(data *workload.Dataset, mix workload.Mix) workload.Trace {
 	id := traceID{data.String(), mix}
 	if s.traces[id] == nil {
-		playing := s.Warmup + time.Duration(s.Rounds)*s.Duration
-		length := int(min(2*float64(data.Keys()), playing.Seconds()*briskRate))
-		s.traces[id] = data.Trace(mix, max(length, minTraceLength), s.Seed)
+		s.traces[id] = data.Trace(mix, s.traceLength(data), s.Seed)
 	}
 	return s.traces[id]
+}
+
+// traceLength is twice the number of keys, unless a race would end sooner. A
+// short trace, repeated, would touch few enough items for the CPU's cache or the
+// Secure Cache to hold them all.
+func (s *session) traceLength(data *workload.Dataset) int {
+	playing := s.Warmup + time.Duration(s.Rounds)*s.Duration
+	return max(int(min(2*float64(data.Keys()), playing.Seconds()*briskRate)), minTraceLength)
 }
 
 func itemSize(valueSize int) int { return workload.KeySize + valueSize + itemOverhead }

@@ -83,21 +83,30 @@ func (c contest) warmUp(ctx context.Context, cursors []*workload.Cursor, duratio
 		return err
 	}
 	return inParallel(ctx, len(c.sides), func(ctx context.Context, side int) error {
-		_, err := c.time(ctx, side, cursors[side], duration)
-		return err
+		if _, err := c.time(ctx, side, cursors[side], duration); err != nil {
+			return fmt.Errorf("%s: %w", sideNames[side], err)
+		}
+		return nil
 	})
 }
 
-func (c contest) playRound(ctx context.Context, cursors []*workload.Cursor, number int, duration time.Duration) (_ report.Round, err error) {
+func (c contest) playRound(ctx context.Context, cursors []*workload.Cursor, number int, duration time.Duration) (report.Round, error) {
+	return takeTurns(ctx, len(c.sides), number, func(ctx context.Context, side int) (float64, error) {
+		return c.time(ctx, side, cursors[side], duration)
+	})
+}
+
+// takeTurns plays the round of the given number.
+func takeTurns(ctx context.Context, sides, number int, measure func(ctx context.Context, side int) (float64, error)) (_ report.Round, err error) {
 	var figures [len(sideNames)]float64
-	for turn := range c.sides {
+	for turn := range sides {
 		// The sides take turns at going first, which cancels a steady drift.
-		side := (turn + number) % len(c.sides)
+		side := (turn + number) % sides
 		pprof.Do(ctx, pprof.Labels("side", sideNames[side]), func(ctx context.Context) {
-			figures[side], err = c.time(ctx, side, cursors[side], duration)
+			figures[side], err = measure(ctx, side)
 		})
 		if err != nil {
-			return report.Round{}, err
+			return report.Round{}, fmt.Errorf("%s: %w", sideNames[side], err)
 		}
 	}
 	return report.Round{Ours: figures[ours], Peer: figures[peer]}, nil
@@ -110,7 +119,7 @@ func (c contest) time(ctx context.Context, side int, requests *workload.Cursor, 
 	}
 	tally, err := c.sides[side].Run(ctx, requests, limit)
 	if err != nil {
-		return 0, fmt.Errorf("%s: %w", sideNames[side], err)
+		return 0, err
 	}
 	if c.unit == report.Nanoseconds {
 		return float64(time.Second) / tally.Rate(), nil

@@ -6,6 +6,7 @@
 package cachebench
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"io"
@@ -24,12 +25,16 @@ type Suite struct {
 	Headline bool
 	// Paper suites repeat the experiments of the Aria paper.
 	Paper bool
+	// Local suites measure the ways in that need no socket, and warm restart.
+	Local bool
 	// Remote suites can measure Options.Server and Options.Peer.
 	Remote bool
 	// Section presents the results in a report.
 	Section report.Section
 
 	run func(*session, context.Context) error
+	// needs, if set, reports what the suite lacks, before any suite is run.
+	needs func(Options, context.Context) error
 }
 
 const (
@@ -37,10 +42,12 @@ const (
 	YCSB = "ycsb"
 	// Paper stands for all the Paper suites.
 	Paper = "paper"
+	// Local stands for all the Local suites.
+	Local = "local"
 )
 
 // Suites lists every suite.
-func Suites() []Suite { return slices.Concat(generalSuites(), paperSuites()) }
+func Suites() []Suite { return slices.Concat(generalSuites(), paperSuites(), localSuites()) }
 
 // Options size a run. Start from DefaultOptions.
 type Options struct {
@@ -63,6 +70,10 @@ type Options struct {
 	Server, Peer string
 	// ServeCommand starts our server, once memcached's flags are added to it.
 	ServeCommand []string
+	// CallerCommand runs caller.Work, once a job is added to it.
+	CallerCommand []string
+	// Libcloakroom is the folder in which the C libraries were built.
+	Libcloakroom string
 
 	// CPUProfile names the file for a profile of the timed in-process rounds.
 	// Each further measure adds .2, .3 and so on to the name.
@@ -77,7 +88,7 @@ func DefaultOptions() Options {
 		Seed:   1,
 		Rounds: 9, Duration: 150 * time.Millisecond, Warmup: time.Second,
 		HitMemoryMB: headlineHitMemoryMB, HitPace: 100_000,
-		Matrix: defaultMatrix(),
+		Matrix: defaultMatrix(), Libcloakroom: "libcloakroom",
 	}
 }
 
@@ -92,6 +103,14 @@ func (o Options) Method() string {
 // Run runs suites in order. On an error it returns the results so far as well.
 func Run(ctx context.Context, suites []Suite, options Options) ([]report.Result, error) {
 	s := &session{Options: options, results: []report.Result{}, traces: map[traceID]workload.Trace{}}
+	for _, suite := range suites {
+		if suite.needs == nil {
+			continue
+		}
+		if err := suite.needs(options, ctx); err != nil {
+			return s.results, fmt.Errorf("%s: %w", suite.Name, cmp.Or(ctx.Err(), err))
+		}
+	}
 	for i, suite := range suites {
 		if err := ctx.Err(); err != nil {
 			return s.results, err

@@ -25,6 +25,10 @@ func tinyOptions(t *testing.T) Options {
 	return options
 }
 
+func otherThanLocal() []Suite {
+	return slices.DeleteFunc(Suites(), func(suite Suite) bool { return suite.Local })
+}
+
 func named(names ...string) []Suite {
 	return slices.DeleteFunc(Suites(), func(suite Suite) bool { return !slices.Contains(names, suite.Name) })
 }
@@ -39,7 +43,7 @@ func mustRun(t *testing.T, name string, options Options) []report.Result {
 }
 
 func TestEverySuiteRuns(t *testing.T) {
-	for _, suite := range Suites() {
+	for _, suite := range otherThanLocal() {
 		t.Run(suite.Name, func(t *testing.T) {
 			for _, result := range mustRun(t, suite.Name, tinyOptions(t)) {
 				if result.Suite != suite.Name || result.Ours <= 0 || (result.Ratio > 0) == (suite.Name == YCSB) {
@@ -109,7 +113,7 @@ func TestMissingMemcachedIsExplained(t *testing.T) {
 func TestCancellationStopsEverySuite(t *testing.T) {
 	options := tinyOptions(t)
 	options.Duration, options.HitPace = time.Hour, 1
-	for _, suite := range Suites() {
+	for _, suite := range otherThanLocal() {
 		ctx, cancel := context.WithTimeout(t.Context(), 200*time.Millisecond)
 		_, err := Run(ctx, []Suite{suite}, options)
 		cancel()
