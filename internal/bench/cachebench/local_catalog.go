@@ -11,7 +11,8 @@ import (
 func localSuites() []Suite {
 	oneAtATime := fmt.Sprintf("A process makes one call at a time, in passes over %d keys, which stay in the CPU's caches. "+
 		"A figure is a round's mean. The warm-up is one usual round, and the rounds are half as long. "+
-		"The reference speaks the text protocol over a Unix socket. ", caller.TableKeys)
+		"The reference speaks the text protocol over a Unix socket. Nothing is pinned, and a round trip can take "+
+		"several times as long when it has to wake another core. ", caller.TableKeys)
 	const blocking = "Its client spends one write and one blocking read on a call."
 	suites := []Suite{{
 		Name: "direct", run: (*session).directLatency,

@@ -124,7 +124,7 @@ func (s *session) measureTable(ctx context.Context, t table) error {
 				return fmt.Errorf("%v: %w", row, err)
 			}
 			result := report.SummarizeSpeedup(t.name+": "+row.String(), t.peerClient+" on "+s.peerName(), report.Nanoseconds, rounds)
-			result.Point.Label = row.String()
+			result.Point.Label, result.Details = row.String(), []report.Detail{fastestRound(rounds)}
 			if speedup := t.speedups[row]; speedup != 0 && s.Keys == 0 {
 				result.Judge(report.Target{AtLeast: speedup})
 			}
@@ -132,6 +132,15 @@ func (s *session) measureTable(ctx context.Context, t table) error {
 		}
 		return nil
 	})
+}
+
+// fastestRound shows what the peer can do when it shares its client's core.
+func fastestRound(rounds []report.Round) report.Detail {
+	fastest := report.Detail{Name: "fastest round", Unit: report.Nanoseconds, Ours: rounds[0].Ours, Peer: rounds[0].Peer}
+	for _, round := range rounds {
+		fastest.Ours, fastest.Peer = min(fastest.Ours, round.Ours), min(fastest.Peer, round.Peer)
+	}
+	return fastest
 }
 
 func (s *session) timeRow(ctx context.Context, h host, t table, row tableRow) (_ []report.Round, err error) {

@@ -17,6 +17,8 @@ import (
 
 const (
 	restartMemoryMB = 1024
+	// restartValueSize fills that in seconds.
+	restartValueSize = 1024
 	// saveAndExit is the signal on which both servers keep their items.
 	saveAndExit = syscall.SIGUSR1
 )
@@ -37,7 +39,7 @@ type restartable struct {
 func (s *session) restart(ctx context.Context) error {
 	memoryMB := cmp.Or(s.MemoryMB, restartMemoryMB)
 	return s.withHost(memoryMB, func(h host) error {
-		data := workload.NewDataset(workload.MaxKeys, headlineValueSize)
+		data := workload.NewDataset(workload.MaxKeys, restartValueSize)
 		servers := [...]restartable{
 			ours: {host: h, side: ours, data: data, flags: []string{"--arena", h.path("arena"), "--state", h.path("state")}},
 			peer: {host: h, side: peer, data: data, flags: []string{"-e", h.path("memory")}},
@@ -57,7 +59,7 @@ func (s *session) restart(ctx context.Context) error {
 		}
 
 		peerName, slowest := s.peerName()+" -e", worstOf(starts)
-		start := report.SummarizeSpeedup(fmt.Sprintf("start to first hit, %d MB full", memoryMB), peerName, report.Milliseconds, starts)
+		start := report.SummarizeSpeedup(fmt.Sprintf("start to first hit, %d MB full of %d B values", memoryMB, restartValueSize), peerName, report.Milliseconds, starts)
 		start.Point.Label = "start to first hit"
 		start.Details = []report.Detail{
 			{Name: "slowest", Unit: report.Milliseconds, Ours: slowest.Ours, Peer: slowest.Peer},
@@ -81,7 +83,7 @@ func (r *restartable) fillAndStop(ctx context.Context, memoryMB int) (float64, e
 		return 0, err
 	}
 	// A step is far less than the cache holds, so its last key is not evicted.
-	if err := r.fillUntilEviction(ctx, server, min(memoryMB*megabyte/itemSize(headlineValueSize)/32, fillStep)); err != nil {
+	if err := r.fillUntilEviction(ctx, server, min(memoryMB*megabyte/itemSize(restartValueSize)/32, fillStep)); err != nil {
 		return 0, errors.Join(err, server.Stop())
 	}
 	start := time.Now()
