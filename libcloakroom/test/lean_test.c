@@ -147,6 +147,11 @@ static void test_tampering(void)
     CHECK(cloakroom_set(cache, TEXT("k"), TEXT("value"), 0, 0) == CLOAKROOM_OK);
     ask_harness("erase_arena");
     CHECK(cloakroom_get(cache, TEXT("k"), buffer, sizeof buffer, &item) == CLOAKROOM_TAMPERED);
+    CHECK(cloakroom_set(cache, TEXT("k"), TEXT("value"), 0, 0) == CLOAKROOM_OK);
+    ask_harness("erase_arena");
+    CHECK(cloakroom_get_many(cache, (const char *[]){"k", "k"}, (size_t[]){1, 1}, 2,
+                             expect_even_key, NULL) == CLOAKROOM_TAMPERED);
+    CHECK(cloakroom_flush(cache) == CLOAKROOM_OK);
 }
 
 int main(int argc, char **argv)

@@ -80,7 +80,7 @@ static void play_lifecycle(void)
     show_get("clone");
 }
 
-/* Two servers answer in either order, so only the count is shown. */
+/* The added server's first answer has to arrive while the other is paused. */
 static void play_added_server(void)
 {
     churn(handle, "a");
@@ -89,12 +89,14 @@ static void play_added_server(void)
     for (size_t i = 0; i < COUNT(keys); i++)
         churn(handle, keys[i]);
     ask_harness("pause");
-    ask_harness("resume_soon");
     SHOW(memcached_mget(handle, keys, (size_t[]){1, 1, 1, 1, 1, 1}, COUNT(keys)));
-    size_t count = 0;
-    for (memcached_result_st *found; (found = memcached_fetch_result(handle, NULL, NULL)); count++)
+    for (size_t i = 0; i < COUNT(keys); i++) {
+        memcached_result_st *found = memcached_fetch_result(handle, NULL, NULL);
+        CHECK(found);
         memcached_result_free(found);
-    CHECK(count == COUNT(keys));
+        if (i == 0)
+            ask_harness("resume");
+    }
 }
 
 static void play_pool(void)
@@ -169,14 +171,17 @@ static void play_fork_mid_request(void)
 
 static void play_restart(void)
 {
-    const char *endings[] = {"stop", "kill"};
-    for (size_t i = 0; i < COUNT(endings); i++) {
-        churn(handle, "k");
-        ask_harness(endings[i]);
-        ask_harness("start");
-        CHECK(memcached_delete(handle, TEXT("k"), 0) != MEMCACHED_SUCCESS);
-        show_get("k");
-    }
+    churn(handle, "k");
+    ask_harness("restart");
+    SHOW(memcached_delete(handle, TEXT("k"), 0));
+    show_get("k");
+
+    /* On a socket too, the error after a kill depends on timing. */
+    churn(handle, "k");
+    ask_harness("kill");
+    ask_harness("start");
+    CHECK(memcached_fatal(memcached_delete(handle, TEXT("k"), 0)));
+    show_get("k");
 }
 
 static void play_stopped_server(void)
