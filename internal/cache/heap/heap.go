@@ -2,10 +2,10 @@
 //
 // A shard's arena is cut into frames of one size. The first are lent to the
 // index; each of the others backs a segment. Records are appended to a segment
-// and never changed, and a segment is free again once its last record has died.
+// and never sealed again there, and a segment is free again once its last record has died.
 // There are no size classes, so freed room serves any size at once.
 //
-//	record: | hash (4) | size (4) | ciphertext | tag |
+//	record: | hash (4) | size (3) | dead (1) | ciphertext | tag |
 //
 // A record may run on from the end of its segment into one more. What is too
 // large for that goes into a body: a chain of whole segments that the record
@@ -33,9 +33,10 @@ type Stream uint8
 
 // The streams.
 const (
-	Fresh  Stream = iota // items as they were written
-	Proven               // items that were read before their turn came
-	Pages                // of the ordered index
+	Fresh   Stream = iota // items as they were written
+	Settled               // fresh items that have outlived their neighbours, and may well go on
+	Proven                // items that were read before their turn came
+	Pages                 // of the ordered index
 	streams
 )
 
@@ -93,8 +94,10 @@ type Heap struct {
 	journal     *journal.Journal
 
 	searchFrom int
-	emptied    []Segment // to free once the mutation has committed
-	in, out    scratch
+	// To mark and to free once the mutation has committed.
+	released []Ref
+	emptied  []Segment
+	in, out  scratch
 }
 
 // New lays a heap over trusted memory and the arena. A new one needs a Reset.

@@ -12,6 +12,9 @@ import (
 const (
 	headerSize = 8
 	overhead   = headerSize + seal.TagSize
+	// The last byte of a header says that the record is dead, which spares a
+	// walk the look at the index. A false mark shows as live bytes that it never met.
+	deadMark = 0xff
 	// Beyond this, the CPU's own prefetcher has caught on.
 	prefetchLimit = 640
 )
@@ -109,6 +112,7 @@ func (h *Heap) Open(hash uint32, ref Ref) ([]byte, error) {
 func (h *Heap) Release(ref Ref) {
 	here, beyond := h.split(ref)
 	h.shrink(ref.segment(), here)
+	h.released = append(h.released, ref)
 	if beyond > 0 {
 		next := h.segments[ref.segment()].next
 		h.shrink(next, beyond)
@@ -135,6 +139,9 @@ func (h *Heap) shrink(s Segment, size uint32) {
 // undo must find the old records still there.
 func (h *Heap) Commit() {
 	h.journal.Commit()
+	for _, ref := range h.released {
+		h.arena.Write(h.offsetOf(ref.segment(), ref.offset())+headerSize-1, []byte{deadMark})
+	}
 	for _, s := range h.emptied {
 		switch seg := &h.segments[s]; {
 		case seg.use == forBody:
@@ -143,7 +150,7 @@ func (h *Heap) Commit() {
 			h.free(s)
 		}
 	}
-	h.emptied = h.emptied[:0]
+	h.released, h.emptied = h.released[:0], h.emptied[:0]
 }
 
 func (h *Heap) free(s Segment) {

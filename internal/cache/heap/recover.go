@@ -8,7 +8,7 @@ func (h *Heap) Abandon() {
 	for stream := range h.state.open {
 		h.state.open[stream] = None
 	}
-	h.emptied = h.emptied[:0]
+	h.released, h.emptied = h.released[:0], h.emptied[:0]
 	crashpoint.Pass()
 }
 

@@ -15,6 +15,14 @@ type Survey struct {
 	Streams      [streams]StreamSurvey
 }
 
+// of counts settled segments as fresh ones: they are apart only to be moved less.
+func (v *Survey) of(stream Stream) *StreamSurvey {
+	if stream == Settled {
+		stream = Fresh
+	}
+	return &v.Streams[stream]
+}
+
 // StreamSurvey describes one stream.
 type StreamSurvey struct {
 	Oldest Segment
@@ -35,7 +43,7 @@ func (h *Heap) Survey(now uint32) Survey {
 		s, seg := Segment(i), &h.segments[i]
 		if seg.use == forBody && seg.link != 0 {
 			for ; s != None; s = h.segments[s].next {
-				v.Streams[h.StreamOf(seg.link)].Segments++
+				v.of(h.StreamOf(seg.link)).Segments++
 			}
 		}
 		if seg.use != forRecords || seg.live == 0 {
@@ -47,7 +55,7 @@ func (h *Heap) Survey(now uint32) Survey {
 				v.Due = s
 			}
 		}
-		stream := &v.Streams[seg.stream]
+		stream := v.of(seg.stream)
 		stream.Segments++
 		if age := h.state.versions.Since(seg.version); stream.Oldest == None || age > stream.Age {
 			stream.Oldest, stream.Age = s, age

@@ -8,6 +8,8 @@ import (
 	"github.com/cloakroom/cloakroom/internal/seal"
 )
 
+const readAhead = 2048
+
 // SegmentError names a segment whose clear headers were changed, so that a walk
 // cannot find all its records.
 type SegmentError struct {
@@ -26,8 +28,8 @@ func (h *Heap) Touches(ref Ref, s Segment) bool {
 	return ref.segment() == s || ref.SamePlace(h.segments[s].link)
 }
 
-// Walk visits the records that a segment held when the walk began, dead and
-// live. What it yields comes from the arena, and counts only if the index has
+// Walk visits the records that a segment held when the walk began, most of
+// them live. What it yields comes from the arena, and counts only if the index has
 // the same hash and place.
 type Walk struct {
 	heap     *Heap
@@ -35,13 +37,14 @@ type Walk struct {
 	version  seal.Version
 	runOn    Ref
 	at, end  uint32
+	ahead    uint32 // where Foresee has got to
 	unwalked uint32 // live bytes not yet met
 }
 
 // Walk begins a walk.
 func (h *Heap) Walk(s Segment) Walk {
 	seg := &h.segments[s]
-	return Walk{heap: h, segment: s, version: seg.version, runOn: seg.link, at: seg.hand, end: seg.end, unwalked: seg.live}
+	return Walk{heap: h, segment: s, version: seg.version, runOn: seg.link, at: seg.hand, ahead: seg.hand, end: seg.end, unwalked: seg.live}
 }
 
 // current returns the segment, or nil if it was freed meanwhile.
@@ -59,24 +62,45 @@ func (w *Walk) Next() (hash uint32, ref Ref, err error) {
 		return 0, 0, nil
 	}
 	if ref, w.runOn = w.runOn, 0; ref != 0 {
-		hash, _ = w.heap.readHeader(ref.segment(), ref.offset())
+		hash, _, _ = w.heap.readHeader(ref.segment(), ref.offset())
 		return hash, ref, nil
 	}
-	if w.at+headerSize <= w.end {
-		hash, size := w.heap.readHeader(w.segment, w.at)
-		if size > overhead && size < w.heap.segmentSize {
-			ref = makeRef(w.segment, w.at, size)
-			w.at += size
-			return hash, ref, nil
-		}
+	if hash, ref = w.step(&w.at); ref == 0 {
+		err = &SegmentError{Segment: w.segment, offset: w.heap.arena.Absolute(w.heap.offsetOf(w.segment, 0))}
 	}
-	return 0, 0, &SegmentError{Segment: w.segment, offset: w.heap.arena.Absolute(w.heap.offsetOf(w.segment, 0))}
+	return hash, ref, err
 }
 
-func (h *Heap) readHeader(s Segment, offset uint32) (hash, size uint32) {
-	header := h.in.take(headerSize)
-	h.arena.Read(header, h.offsetOf(s, offset))
-	return binary.LittleEndian.Uint32(header), binary.LittleEndian.Uint32(header[4:])
+// Foresee returns the hash of a record that Next has yet to return, a later one
+// each time, so that its bucket can be fetched meanwhile.
+func (w *Walk) Foresee() (hash uint32, ok bool) {
+	hash, ref := w.step(&w.ahead)
+	return hash, ref != 0
+}
+
+// step moves at past the next record that is not marked dead, if there is one.
+func (w *Walk) step(at *uint32) (hash uint32, ref Ref) {
+	for *at+headerSize <= w.end {
+		hash, size, dead := w.heap.readHeader(w.segment, *at)
+		if size <= overhead || size >= w.heap.segmentSize {
+			break
+		}
+		// Each header's place depends on the last, which keeps the CPU from running ahead.
+		if next := *at + readAhead; next+size <= w.end && at == &w.ahead {
+			w.heap.arena.Prefetch(w.heap.offsetOf(w.segment, next), int(min(size, prefetchLimit)))
+		}
+		if *at += size; !dead {
+			return hash, makeRef(w.segment, *at-size, size)
+		}
+	}
+	return 0, 0
+}
+
+func (h *Heap) readHeader(s Segment, offset uint32) (hash, size uint32, dead bool) {
+	var header [headerSize]byte
+	h.arena.Read(header[:], h.offsetOf(s, offset))
+	dead, header[headerSize-1] = header[headerSize-1] == deadMark, 0
+	return binary.LittleEndian.Uint32(header[:]), binary.LittleEndian.Uint32(header[4:]), dead
 }
 
 // Met notes that the index vouched for the record that Next returned.

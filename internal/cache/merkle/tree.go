@@ -85,10 +85,7 @@ func (e *DamageError) IsLeaf() bool { return e.level == 0 }
 // Prefetch starts the memory loads that a Read of the leaf may need.
 func (t *Tree) Prefetch(leaf uint32) {
 	leaves, parents := &t.levels[0], &t.levels[1]
-	home := leaves.home(leaf)
-	region.Prefetch(unsafe.Pointer(&leaves.sets[home]), 1)
-	// Which slot it is, only the set can tell, but any will load the page's address.
-	region.Prefetch(unsafe.Pointer(&leaves.node(slot(home * ways))[0]), 1)
+	region.Prefetch(unsafe.Pointer(&leaves.sets[leaves.home(leaf)]), 1)
 	t.arena.Prefetch(leaves.offsetOf(leaf), StoredLeafSize)
 	if int(leaf) < len(parents.pinned) {
 		region.Prefetch(unsafe.Pointer(&parents.pinned[leaf]), 1)

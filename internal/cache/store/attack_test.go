@@ -163,7 +163,7 @@ func TestEveryByteOfARecordIsChecked(t *testing.T) {
 }
 
 func TestCleanerNoticesForgedHeaders(t *testing.T) {
-	for _, forged := range []uint64{0, 1<<64 - 1, 60 << 32, 4000 << 32} {
+	for _, forged := range []uint64{0, 1<<64 - 1, 60 << 32, 4000 << 32, 0xff<<56 | 2*66<<32} {
 		v := openVictim(t, tiny)
 		v.fill(0, 40, 20)
 		if err := v.remove(0); err != nil {

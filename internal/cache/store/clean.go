@@ -7,7 +7,7 @@ const (
 	// record, and the rest for the cleaner to move records into.
 	reserve = 5
 	// These bound the pause of one write. Past them, the cleaner just evicts.
-	sweepsPerWrite      = 4
+	sweepsPerWrite      = 12
 	compactionsPerWrite = 48
 	rescuedPerWrite     = 16 // in segments, counted as no less than 32 KiB each
 )
@@ -51,7 +51,7 @@ func (s *shard) makeRoom(extra int) error {
 // record, so items can still be touched, and replaced by ones that are no larger.
 func (s *shard) admit(size int) error {
 	growth := int64(size - s.target.size)
-	const openOrInUse = 4
+	const openOrInUse = 5
 	capacity := int64(s.heap.Segments()-reserve-openOrInUse) * int64(s.heap.SegmentSize()) / 16 * 15
 	// A sweep that is due frees an eighth of a segment.
 	for sweeps := sweepsPerWrite + 8*s.chunksFor(size); growth > 0 && s.heap.LiveBytes()+s.heap.LentBytes()+growth > capacity; sweeps-- {
@@ -96,7 +96,12 @@ func nextToEvict(v *heap.Survey) heap.Segment {
 
 // eachLive shows the live records of a segment to visit, until it returns false.
 func (s *shard) eachLive(walk *heap.Walk, visit func(hash uint32, ref heap.Ref) (bool, error)) error {
-	for {
+	for lead := 6; ; lead = 1 {
+		for range lead {
+			if hash, ok := walk.Foresee(); ok {
+				s.table.Prefetch(hash)
+			}
+		}
 		hash, place, err := walk.Next()
 		if err != nil || place == 0 {
 			return err
@@ -115,14 +120,18 @@ func (s *shard) eachLive(walk *heap.Walk, visit func(hash uint32, ref heap.Ref) 
 	}
 }
 
-// compact moves a segment's records to the end of their stream.
+// compact moves a segment's records to the end of a stream.
 func (s *shard) compact(segment heap.Segment) error {
 	walk := s.heap.Walk(segment)
 	return s.eachLive(&walk, func(hash uint32, ref heap.Ref) (bool, error) {
 		if s.heap.Free() == 0 {
 			return false, nil
 		}
-		return true, s.move(hash, ref, s.heap.StreamOf(ref))
+		to := s.heap.StreamOf(ref)
+		if to == heap.Fresh {
+			to = heap.Settled
+		}
+		return true, s.move(hash, ref, to)
 	})
 }
 

@@ -68,7 +68,6 @@ func (s *Store) route(key []byte) (*shard, request, error) {
 	// These loads overlap with each other, and with taking the lock.
 	shard.table.Prefetch(r.hash)
 	shard.heat.prefetch(r.hash)
-	shard.recent.prefetch(r.hash)
 	return shard, r, nil
 }
 

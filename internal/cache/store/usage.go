@@ -56,8 +56,6 @@ func (r recentReads) note(hash uint32, cas uint64, now Time) {
 	}
 }
 
-func (r recentReads) prefetch(hash uint32) { region.Prefetch(unsafe.Pointer(r.entry(hash)), 1) }
-
 func (r recentReads) recall(hash uint32, item *Item) {
 	if read := r.entry(hash); read.version == uint32(item.CAS) && read.at != 0 {
 		item.Fetched, item.LastAccess = true, max(item.LastAccess, read.at)
