@@ -89,6 +89,13 @@ func (h *Heap) openSegment(stream Stream) Segment {
 	return s
 }
 
+// Prefetch starts the memory loads for an Open. It needs no lock, and takes any ref.
+func (h *Heap) Prefetch(ref Ref) {
+	if ref != 0 && int(ref.segment()) < len(h.segments) && ref.offset() < h.segmentSize {
+		h.arena.Prefetch(h.offsetOf(ref.segment(), ref.offset()), min(ref.Size(), prefetchLimit))
+	}
+}
+
 // Open verifies and decrypts a record. The message is valid until the next Open.
 // The error is a *DamageError.
 func (h *Heap) Open(hash uint32, ref Ref) ([]byte, error) {

@@ -15,6 +15,7 @@ package index
 import (
 	"errors"
 	"math/bits"
+	"slices"
 	"sync/atomic"
 	"unsafe"
 
@@ -75,12 +76,23 @@ func asBucket(leaf *merkle.Leaf, err error) (*bucket, error) {
 	return (*bucket)(unsafe.Pointer(leaf)), err
 }
 
-// Prefetch starts the memory loads for a Find. It needs no lock: an outdated
-// size only makes it fetch the wrong bucket.
-func (t *Table) Prefetch(hash uint32) {
-	if buckets := atomic.LoadUint32(&t.state.buckets); buckets > 0 && buckets <= t.maxBuckets {
-		t.tree.Prefetch(bucketAmong(buckets, hash))
+// likelyBucket needs no lock: an outdated size only makes it name the wrong bucket.
+func (t *Table) likelyBucket(hash uint32) uint32 {
+	return bucketAmong(min(max(atomic.LoadUint32(&t.state.buckets), 1), t.maxBuckets), hash)
+}
+
+// Prefetch starts the memory loads for a Find. It needs no lock.
+func (t *Table) Prefetch(hash uint32) { t.tree.Prefetch(t.likelyBucket(hash)) }
+
+// Guess returns what may be the ref for a hash, or anything at all. It needs no lock.
+func (t *Table) Guess(hash uint32) heap.Ref {
+	var unverified merkle.Leaf
+	t.tree.Glimpse(t.likelyBucket(hash), &unverified)
+	b := (*bucket)(unsafe.Pointer(&unverified))
+	if slot := slices.Index(b.hashes[:], hash); slot >= 0 {
+		return b.entry(slot).ref
 	}
+	return 0
 }
 
 // Find offers the records with this hash to matches, which must not use the

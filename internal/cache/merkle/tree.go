@@ -92,6 +92,16 @@ func (t *Tree) Prefetch(leaf uint32) {
 	}
 }
 
+// Glimpse copies a leaf with no lock and no check. The copy may hold anything.
+func (t *Tree) Glimpse(leaf uint32, unverified *Leaf) {
+	leaves := &t.levels[0]
+	if found, ok := leaves.findIn(leaves.home(leaf), leaf); ok {
+		*unverified = *leaves.leaf(found)
+	} else {
+		t.arena.Read(unsafe.Slice((*byte)(unsafe.Pointer(unverified)), LeafSize), leaves.offsetOf(leaf))
+	}
+}
+
 // Read returns a leaf that a request asked for. Like all that this package
 // returns, it is valid until the next call. Errors are of type *DamageError.
 func (t *Tree) Read(leaf uint32) (*Leaf, error) {

@@ -62,7 +62,10 @@ func (s *Session) Close() {
 // The spare capacity of out serves as scratch, so it must not overlap in.
 func (s *Session) Process(in, out []byte) (consumed int, replies []byte, next Next) {
 	s.out = out
-	for !s.hungUp && consumed < len(in) && len(in)-consumed >= s.want {
+	for foreseen := 0; !s.hungUp && consumed < len(in) && len(in)-consumed >= s.want; {
+		if consumed >= foreseen && len(in)-consumed >= smallestPipeline && !s.anonymous && s.skip == 0 {
+			foreseen = consumed + s.foresee(in[consumed:])
+		}
 		s.want = 0
 		before := len(s.out)
 		var n int

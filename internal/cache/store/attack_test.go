@@ -262,3 +262,26 @@ func testAttacksWhileRequestsRun(t *testing.T, ordered bool) {
 		t.Errorf("%d failures, %d hits", failures, hits.Load())
 	}
 }
+
+func TestForeseeSurvivesAnyRef(t *testing.T) {
+	v, random := openVictim(t, tiny), rand.NewChaCha8([32]byte{})
+	v.Foresee([][]byte{keyOf(0), nil}) // before the shard's first use
+	v.fill(0, 1500, 20)
+	v.locate()
+	buckets := v.read(v.buckets)
+	for start := 0; start < len(buckets); start += merkle.StoredLeafSize {
+		const hashesSize = 80
+		_, _ = random.Read(buckets[start+hashesSize : start+merkle.LeafSize])
+		for ref := start + hashesSize; ref < start+merkle.LeafSize; ref += 16 {
+			buckets[ref+6], buckets[ref+7] = 0, 0 // a segment that exists
+		}
+	}
+	v.write(v.buckets.start, buckets)
+	before := v.stats()
+	for n := range 1500 {
+		v.Foresee([][]byte{keyOf(n)})
+	}
+	if after := v.stats(); after != before {
+		t.Errorf("it changed the store: %+v", after)
+	}
+}

@@ -21,6 +21,7 @@ func FuzzHostileArena(f *testing.F) {
 		var missing uint64
 		get := func(n int) {
 			want, stored := values[n]
+			s.Foresee([][]byte{keyOf(n)})
 			item, err := s.Get(keyOf(n), nil)
 			switch {
 			case err == nil && stored && bytes.Equal(item.Value, want):
