@@ -38,6 +38,8 @@ type Server struct {
 	reach          Reach
 	rings          rings
 
+	standInUser, standInGroup uint32
+
 	pending, strangers chan struct{}
 	// working counts handshakes and rings, and attached the direct callers.
 	working, attached sync.WaitGroup
@@ -51,6 +53,7 @@ func New(path string, host *direct.Host, reach Reach) *Server {
 	_, _ = rand.Read(instance[:]) // it never fails
 	s := &Server{
 		path: path, instance: hex.EncodeToString(instance[:]), host: host, reach: reach,
+		standInUser: standIn("uid"), standInGroup: standIn("gid"),
 		pending: make(chan struct{}, maxPending), strangers: make(chan struct{}, maxStrangers),
 	}
 	s.dismissed, s.dismiss = context.WithCancel(context.Background())
@@ -99,6 +102,7 @@ func (s *Server) admit(ctx context.Context, conn *net.UnixConn) error {
 	if err != nil {
 		return errors.Join(err, conn.Close())
 	}
+	caller.doubt(s.standInUser, s.standInGroup)
 	mayRing, slots := s.host.Trusts(int(caller.Uid)) || s.reach.includes(caller), s.pending
 	if !mayRing {
 		if slots = s.strangers; len(slots) == cap(slots) {

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"slices"
 	"unsafe"
 
 	"golang.org/x/sys/unix"
@@ -12,7 +13,7 @@ import (
 // peer is who a caller was when it connected.
 type peer struct {
 	unix.Ucred
-	// groups has the primary group too. It is nil if the kernel would not tell.
+	// groups has the primary group too. It is nil if they are not known.
 	groups []uint32
 }
 
@@ -31,6 +32,17 @@ func peerOf(conn *net.UnixConn) (p peer, err error) {
 		return p, fmt.Errorf("cannot tell who is calling: %w", err)
 	}
 	return p, nil
+}
+
+// doubt forgets those of p's numbers that could be anyone's. The stand-in is
+// nobody's number too, and a server may well run as nobody.
+func (p *peer) doubt(standInUser, standInGroup uint32) {
+	if p.Uid == standInUser {
+		p.Uid = unknownID
+	}
+	if p.Uid == unknownID || slices.Contains(p.groups, standInGroup) {
+		p.groups = nil
+	}
 }
 
 func peerGroups(fd uintptr, primary uint32) []uint32 {

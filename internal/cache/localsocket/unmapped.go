@@ -1,0 +1,29 @@
+package localsocket
+
+import (
+	"math"
+	"os"
+	"strconv"
+	"strings"
+)
+
+// unknownID is no user's or group's number.
+const unknownID = math.MaxUint32
+
+// standIn returns the number by which the kernel names all users ("uid") or groups
+// ("gid") that this process's user namespace lacks, or unknownID if it lacks none.
+func standIn(kind string) uint32 {
+	const usual = 65534
+	ranges, err := os.ReadFile("/proc/self/" + kind + "_map")
+	if _, noProc := os.Stat("/proc/self"); os.IsNotExist(err) && noProc == nil {
+		return unknownID // this kernel has no user namespaces
+	}
+	if fields := strings.Fields(string(ranges)); len(fields) == 3 && fields[2] == "4294967295" {
+		return unknownID
+	}
+	text, _ := os.ReadFile("/proc/sys/kernel/overflow" + kind) // else it is the usual one
+	if id, err := strconv.ParseUint(strings.TrimSpace(string(text)), 10, 32); err == nil {
+		return uint32(id)
+	}
+	return usual
+}
