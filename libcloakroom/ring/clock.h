@@ -16,6 +16,14 @@ static inline int64_t clock_now(void)
     return now.tv_sec * SECOND + now.tv_nsec;
 }
 
+/* Changes every few milliseconds, and is much cheaper to read. */
+static inline int64_t clock_tick(void)
+{
+    struct timespec now;
+    clock_gettime(CLOCK_MONOTONIC_COARSE, &now);
+    return now.tv_sec * SECOND + now.tv_nsec;
+}
+
 static inline struct timespec clock_timespec(int64_t duration)
 {
     return (struct timespec){.tv_sec = duration / SECOND, .tv_nsec = duration % SECOND};

@@ -47,6 +47,7 @@ struct ring {
     size_t mapped_size;
     int connection;
     ino_t connection_inode;
+    int64_t checked_tick; /* when ring_is_over last polled the connection */
 };
 
 /* Asks for a ring on a new connection to the --local socket, and takes over that descriptor. */
@@ -79,7 +80,7 @@ unsigned ring_events(struct ring *ring, unsigned wanted);
 /* Publishes, then waits for a wanted event. Returns 0 if the time runs out. */
 unsigned ring_wait(struct ring *ring, unsigned wanted, int64_t timeout);
 
-/* Whether a new request would go unheard. It makes a system call only if the server sleeps. */
+/* Whether a new request would go unheard. While the server is awake, it polls once a tick. */
 bool ring_is_over(struct ring *ring);
 
 #endif

@@ -94,7 +94,11 @@ unsigned ring_wait(struct ring *ring, unsigned wanted, int64_t timeout)
 
 bool ring_is_over(struct ring *ring)
 {
-    if (ring->header->server_asleep)
+    /* A server that is killed while awake looks awake for good. */
+    int64_t tick = clock_tick();
+    if (ring->header->server_asleep || tick != ring->checked_tick) {
+        ring->checked_tick = tick;
         check_connection(ring);
+    }
     return ring_events(ring, 0) != 0;
 }

@@ -6,6 +6,8 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
+#include "ring/clock.h"
+
 void check(bool holds, const char *condition, const char *file, int line)
 {
     if (holds)
@@ -20,6 +22,12 @@ void ask_harness(const char *action)
     fflush(stdout);
     char done;
     CHECK(read(STDIN_FILENO, &done, 1) == 1);
+}
+
+void await_tick(void)
+{
+    for (int64_t start = clock_tick(); clock_tick() == start;)
+        usleep(1000);
 }
 
 void run_scenario(const char *name, const struct scenario *scenarios, size_t count)

@@ -14,6 +14,9 @@ void check(bool holds, const char *condition, const char *file, int line);
 /* Has the harness call the Server method of this name, and waits for it. */
 void ask_harness(const char *action);
 
+/* Returns once a ring is due to look at its connection again. */
+void await_tick(void);
+
 struct scenario {
     const char *name;
     void (*run)(void);

@@ -73,6 +73,12 @@ void test_restart(void)
     CHECK(cloakroom_flush(cache) == CLOAKROOM_UNAVAILABLE);
     ask_harness("start");
     churn("k");
+
+    ask_harness("kill");
+    cache->ring.header->server_asleep = 0; /* as if it had been busy */
+    ask_harness("start");
+    await_tick();
+    churn("k");
 }
 
 void test_stopped_server(void)

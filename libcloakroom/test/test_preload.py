@@ -65,6 +65,11 @@ class Preload(harness.TestCase):
                     self.compare(server, transcript(server, scenario, protocol))
                     self.assert_only_rings(server)
 
+    def test_noreply_requests_notice_a_killed_server(self):
+        for server in (self.cloakroom(), self.cloakroom(unix=True)):
+            self.compare(server, transcript(server, "noreply_after_kill"))
+            self.assert_only_rings(server)
+
     def test_unix_socket(self):
         server = self.cloakroom(unix=True)
         for scenario in ("random", "restart"):

@@ -206,6 +206,22 @@ static void play_noreply(void)
     show_get("k");
 }
 
+/* The pause keeps the server from going back to sleep before it is killed. */
+static void play_noreply_after_kill(void)
+{
+    SHOW(memcached_behavior_set(handle, MEMCACHED_BEHAVIOR_NOREPLY, 1));
+    SHOW(memcached_delete(handle, TEXT("k"), 0));
+    ask_harness("pause");
+    SHOW(memcached_delete(handle, TEXT("k"), 0));
+    ask_harness("kill");
+    ask_harness("start");
+    await_tick();
+    for (int lost = 0; memcached_success(memcached_delete(handle, TEXT("k"), 0)); lost++)
+        CHECK(lost < 1);
+    memcached_behavior_set(handle, MEMCACHED_BEHAVIOR_NOREPLY, 0);
+    churn(handle, "k");
+}
+
 static void play_reconnects(void)
 {
     for (int i = 0; i < 20; i++) {
@@ -229,6 +245,7 @@ int main(int argc, char **argv)
         {"restart", play_restart},
         {"stopped_server", play_stopped_server},
         {"noreply", play_noreply},
+        {"noreply_after_kill", play_noreply_after_kill},
         {"reconnects", play_reconnects},
     };
     CHECK(argc == 4 || argc == 5);
