@@ -82,6 +82,7 @@ cloakroom_result cloakroom_cas(cloakroom *cache, const void *key, size_t key_len
                                const void *value, size_t length, uint32_t flags, uint32_t expiry,
                                uint64_t cas);
 
+/* These two also give NOT_FOUND if the joined value would be too large. The item then stays. */
 cloakroom_result cloakroom_append(cloakroom *cache, const void *key, size_t key_length,
                                   const void *value, size_t length);
 cloakroom_result cloakroom_prepend(cloakroom *cache, const void *key, size_t key_length,

@@ -57,9 +57,10 @@ cloakroom_result cloakroom_cas(cloakroom *cache, const void *key, size_t key_len
                                const void *value, size_t length, uint32_t flags, uint32_t expiry,
                                uint64_t cas)
 {
-    if (cas == 0) /* On the wire, that would be a plain set. */
+    if (cas == 0) /* On the wire, that would be a plain replace. */
         return CLOAKROOM_INVALID;
-    return store(cache, OP_SET, key, key_length, value, length, flags, expiry, cas);
+    /* A set with a CAS swaps too, but drops the item if the new value does not fit. */
+    return store(cache, OP_REPLACE, key, key_length, value, length, flags, expiry, cas);
 }
 
 cloakroom_result cloakroom_append(cloakroom *cache, const void *key, size_t key_length,

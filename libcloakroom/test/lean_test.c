@@ -93,6 +93,10 @@ static void test_sizes(void)
     char small[8];
     CHECK(cloakroom_get(cache, TEXT("k"), small, sizeof small, &item) == CLOAKROOM_SHORT_BUFFER);
     CHECK(item.length == 3 << 20);
+    CHECK(cloakroom_cas(cache, TEXT("k"), buffer, sizeof buffer, 0, 0, item.cas + 1) ==
+          CLOAKROOM_TOO_LARGE);
+    CHECK(cloakroom_append(cache, TEXT("k"), buffer, 2 << 20) == CLOAKROOM_NOT_FOUND);
+    CHECK(holds("k", pattern(COUNT(sizes) - 1, 3 << 20), 3 << 20));
     CHECK(cloakroom_set(cache, TEXT("k"), buffer, sizeof buffer, 0, 0) == CLOAKROOM_TOO_LARGE);
     CHECK(lacks("k"));
 }
