@@ -93,10 +93,13 @@ func (l *Lock) wait() error {
 			l.word.CompareAndSwap(held, held|stuck)
 			waited = 0
 		case held == 0 || !l.word.CompareAndSwap(held, held|hasSleepers):
-		case futex.Wait(l.word, held|hasSleepers, nap) == unix.ETIMEDOUT:
-			waited += nap
-		case l.word.Load() != held|hasSleepers: // and not just a signal
-			waited = 0
+		default:
+			if futex.Wait(l.word, held|hasSleepers, nap) == unix.ETIMEDOUT {
+				waited += nap
+			}
+			if l.word.Load() != held|hasSleepers { // the next holder starts afresh
+				waited = 0
+			}
 		}
 	}
 	return nil
