@@ -11,6 +11,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
+	"os"
 	"strings"
 	"sync"
 	"time"
@@ -37,6 +38,7 @@ type Server struct {
 	host           *direct.Host
 	reach          Reach
 	rings          rings
+	listener       *net.UnixListener
 
 	standInUser, standInGroup uint32
 
@@ -68,20 +70,28 @@ func (s *Server) Stats() protocol.LocalStats {
 	}
 }
 
-// Serve runs until ctx ends, and then closes the listener and the rings. Direct
-// callers stay until Dismiss. newSession returns nil if there are too many.
+// Serve runs until ctx ends, and then closes the rings. Direct callers stay until
+// Dismiss. So does the listener, which keeps a successor from starting while they
+// can still read this store. newSession returns nil if there are too many.
 func (s *Server) Serve(ctx context.Context, listener net.Listener, newSession func() *protocol.Session) {
-	s.rings.newSession = newSession
+	s.listener, s.rings.newSession = listener.(*net.UnixListener), newSession
 	defer s.working.Wait()
-	defer context.AfterFunc(ctx, func() { _ = listener.Close() })()
+	defer context.AfterFunc(ctx, func() { _ = s.listener.SetDeadline(time.Now()) })()
+	s.accept(func(conn *net.UnixConn) error { return s.admit(ctx, conn) })
+	_ = s.listener.SetDeadline(time.Time{}) // if it is closed, accept says so
+	go s.accept((*net.UnixConn).Close)
+}
+
+// accept runs until the listener is closed, or its deadline passes.
+func (s *Server) accept(take func(*net.UnixConn) error) {
 	warnings := rate.Sometimes{Interval: 10 * time.Second}
 	for {
-		conn, err := listener.Accept()
-		if errors.Is(err, net.ErrClosed) {
+		conn, err := s.listener.AcceptUnix()
+		if errors.Is(err, net.ErrClosed) || errors.Is(err, os.ErrDeadlineExceeded) {
 			return
 		}
 		if err == nil {
-			err = s.admit(ctx, conn.(*net.UnixConn))
+			err = take(conn)
 		}
 		if err != nil {
 			warnings.Do(func() { slog.Warn("cannot accept a local caller", "error", err) })
@@ -90,9 +100,12 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener, newSession fu
 	}
 }
 
-// Dismiss closes the direct callers' connections. That takes their locks away, so
-// Serve must have returned and the store must have been closed.
+// Dismiss closes the listener and the direct callers' connections. That takes their
+// locks away, so Serve must have returned and the store must have been closed.
 func (s *Server) Dismiss() {
+	if s.listener != nil {
+		_ = s.listener.Close() // it may be closed already
+	}
 	s.dismiss()
 	s.attached.Wait()
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/cloakroom/cloakroom/internal/cache/cachetest"
 	"github.com/cloakroom/cloakroom/internal/cache/direct"
 	"github.com/cloakroom/cloakroom/internal/cache/protocol"
+	"github.com/cloakroom/cloakroom/internal/cache/server"
 )
 
 // start serves a socket with no store behind it.
@@ -30,7 +31,7 @@ func start(t *testing.T, adjust func(*Server)) (path string) {
 		defer close(served)
 		s.Serve(ctx, listener, func() *protocol.Session { panic("no session is to be asked for") })
 	}()
-	t.Cleanup(func() { cancel(); <-served })
+	t.Cleanup(func() { cancel(); <-served; s.Dismiss() })
 	return path
 }
 
@@ -40,12 +41,12 @@ func TestRingsAreBounded(t *testing.T) {
 }
 
 func TestSilentCallersHoldOthersUpOnlyUntilTheirDeadline(t *testing.T) {
-	var server *Server
-	path := start(t, func(s *Server) { server = s })
+	var local *Server
+	path := start(t, func(s *Server) { local = s })
 	for range maxPending {
 		cachetest.Dial(t, path)
 	}
-	cachetest.Eventually(t, "every place to be taken", func() bool { return len(server.pending) == maxPending })
+	cachetest.Eventually(t, "every place to be taken", func() bool { return len(local.pending) == maxPending })
 	cachetest.Dial(t, path).Expect("ring 0 -\n", "ERROR this server has only version 1 of the ring\n")
 }
 
@@ -76,4 +77,27 @@ func TestStrangersBeyondTheirBoundAreDropped(t *testing.T) {
 		t.Errorf("got %q", answer)
 	}
 	cachetest.Dial(t, path).Expect("ring 0 -\n", "ERROR this server has only version 1 of the ring\n")
+}
+
+func TestPathStaysTakenUntilCallersAreDismissed(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "s")
+	listener, err := server.ListenUnix(t.Context(), path, 0o600)
+	if err != nil {
+		t.Fatal(err)
+	}
+	ended, cancel := context.WithCancel(t.Context())
+	cancel()
+	s := New(path, new(direct.Host), Reach{})
+	s.Serve(ended, listener, nil)
+	if next, err := server.ListenUnix(t.Context(), path, 0o600); err == nil {
+		next.Close()
+		t.Fatal("another server could start while direct callers use this one's store")
+	}
+	if answer := cachetest.Dial(t, path).Rest(); answer != "" {
+		t.Errorf("a late caller got %q", answer)
+	}
+	s.Dismiss()
+	if _, err := os.Lstat(path); err == nil {
+		t.Error("the socket file is still there")
+	}
 }
