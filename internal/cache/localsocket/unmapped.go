@@ -1,14 +1,15 @@
 package localsocket
 
 import (
-	"math"
 	"os"
 	"strconv"
 	"strings"
+
+	"github.com/cloakroom/cloakroom/internal/cache/direct"
 )
 
 // unknownID is no user's or group's number.
-const unknownID = math.MaxUint32
+const unknownID = direct.UnknownUser
 
 // standIn returns the number by which the kernel names all users ("uid") or groups
 // ("gid") that this process's user namespace lacks, or unknownID if it lacks none.

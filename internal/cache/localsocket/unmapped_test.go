@@ -17,7 +17,7 @@ import (
 func TestUsersFromOutsideTheNamespaceAreNotTheServersOwn(t *testing.T) {
 	for standInUser, answer := range map[uint32]string{
 		unknownID:            "the request to attach is malformed",
-		uint32(os.Geteuid()): "may not attach",
+		uint32(os.Geteuid()): "cannot tell its user from others",
 	} {
 		c := cachetest.Dial(t, start(t, func(s *Server) { s.standInUser = standInUser }))
 		_, _ = c.Write([]byte("direct {\n"))
