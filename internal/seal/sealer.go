@@ -5,6 +5,7 @@ import (
 	"crypto/cipher"
 	"encoding/binary"
 	"encoding/hex"
+	"unsafe"
 )
 
 // TagSize is what sealing adds to a message, in bytes.
@@ -15,9 +16,8 @@ const TagSize = 16
 // only on trusted memory, since AES-GCM reads its own output back. One
 // goroutine may use it at a time.
 type Sealer struct {
-	key   Key
-	runs  []Run
-	nonce [12]byte
+	key  Key
+	runs []Run
 	// ciphers has the latest used of the runs with the same remainder.
 	ciphers [16]struct {
 		run  int
@@ -41,53 +41,65 @@ func newAEAD(key Key) cipher.AEAD {
 	return aead
 }
 
-func (s *Sealer) at(version Version, place uint32) (cipher.AEAD, []byte) {
-	binary.LittleEndian.PutUint64(s.nonce[:], uint64(version))
-	binary.LittleEndian.PutUint32(s.nonce[8:], place)
+type nonce [12]byte
+
+// of fills the nonce in. The result hides from the compiler that it is n, which
+// can then stay on the stack: GCM keeps no argument, and a nonce on the heap
+// would be an allocation, or a cache line that all cores fight over.
+//
+//go:nosplit
+func (n *nonce) of(version Version, place uint32) []byte {
+	binary.LittleEndian.PutUint64(n[:], uint64(version))
+	binary.LittleEndian.PutUint32(n[8:], place)
+	address := uintptr(unsafe.Pointer(n))
+	return (*(**nonce)(unsafe.Pointer(&address)))[:]
+}
+
+func (s *Sealer) cipherFor(version Version) cipher.AEAD {
 	run := version.run()
 	c := &s.ciphers[run%len(s.ciphers)]
 	if c.aead == nil || c.run != run {
 		c.run, c.aead = run, newAEAD(s.key.Derive("run "+hex.EncodeToString(s.runs[run][:]), run))
 	}
-	return c.aead, s.nonce[:]
+	return c.aead
 }
 
 // Audit, which only tests set, sees each nonce as it is spent, with a value that
 // stands for its key.
 var Audit func(key [TagSize]byte, version Version, place uint32)
 
-func (s *Sealer) spend(version Version, place uint32) (cipher.AEAD, []byte) {
-	aead, nonce := s.at(version, place)
+func (s *Sealer) spend(version Version, place uint32) cipher.AEAD {
+	aead := s.cipherFor(version)
 	if Audit != nil {
-		Audit([TagSize]byte(aead.Seal(nil, make([]byte, len(nonce)), nil, nil)), version, place)
+		Audit([TagSize]byte(aead.Seal(nil, make([]byte, len(nonce{})), nil, nil)), version, place)
 	}
-	return aead, nonce
+	return aead
 }
 
 // Seal encrypts box, whose last TagSize bytes receive the tag.
 func (s *Sealer) Seal(box []byte, version Version, place uint32) {
-	aead, nonce := s.spend(version, place)
-	aead.Seal(box[:0], nonce, box[:len(box)-TagSize], nil)
+	var n nonce
+	s.spend(version, place).Seal(box[:0], n.of(version, place), box[:len(box)-TagSize], nil)
 }
 
 // Open undoes Seal. It reports whether box was sealed for this version and place.
 func (s *Sealer) Open(box []byte, version Version, place uint32) (message []byte, ok bool) {
-	aead, nonce := s.at(version, place)
-	message, err := aead.Open(box[:0], nonce, box, nil)
+	var n nonce
+	message, err := s.cipherFor(version).Open(box[:0], n.of(version, place), box, nil)
 	return message, err == nil
 }
 
 // Sign is Seal without encryption (GMAC).
 func (s *Sealer) Sign(box []byte, version Version, place uint32) {
-	aead, nonce := s.spend(version, place)
+	var n nonce
 	size := len(box) - TagSize
-	aead.Seal(box[size:size], nonce, nil, box[:size])
+	s.spend(version, place).Seal(box[size:size], n.of(version, place), nil, box[:size])
 }
 
 // Verify reports whether box was signed for this version and place.
 func (s *Sealer) Verify(box []byte, version Version, place uint32) bool {
-	aead, nonce := s.at(version, place)
+	var n nonce
 	size := len(box) - TagSize
-	_, err := aead.Open(nil, nonce, box[size:], box[:size])
+	_, err := s.cipherFor(version).Open(nil, n.of(version, place), box[size:], box[:size])
 	return err == nil
 }

@@ -20,7 +20,7 @@ func (h *Heap) WriteBody(data []byte) Segment {
 		seg := h.begin(s, forBody)
 		seg.end = uint32(len(chunk) + seal.TagSize)
 		h.state.live += int64(seg.end)
-		box := h.in.take(int(seg.end))
+		box := h.work().in.take(int(seg.end))
 		copy(box, chunk)
 		h.sealer.Seal(box, seg.version, 0)
 		h.arena.Write(h.offsetOf(s, 0), box)
@@ -72,7 +72,7 @@ func (h *Heap) BodySize(ref Ref) (size int) {
 func (h *Heap) AppendBody(dst []byte, hash uint32, ref Ref) ([]byte, error) {
 	for s := h.BodyOf(ref); s != None; s = h.segments[s].next {
 		seg := &h.segments[s]
-		box := h.out.take(int(seg.end))
+		box := h.work().out.take(int(seg.end))
 		h.arena.Read(box, h.offsetOf(s, 0))
 		chunk, ok := h.sealer.Open(box, seg.version, 0)
 		if !ok {

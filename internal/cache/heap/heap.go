@@ -93,11 +93,13 @@ type Heap struct {
 	sealer      *seal.Sealer
 	journal     *journal.Journal
 
+	// What follows is written, and so is kept off the cache lines of the above.
+	_          [region.CacheLine]byte
+	borrowed   *workspace
 	searchFrom int
 	// To mark and to free once the mutation has committed.
 	released []Ref
 	emptied  []Segment
-	in, out  scratch
 }
 
 // New lays a heap over trusted memory and the arena. A new one needs a Reset.

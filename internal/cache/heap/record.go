@@ -25,7 +25,7 @@ func (h *Heap) MaxMessage() int { return int(h.segmentSize) - 1 - overhead }
 // Draft returns an empty buffer in which to build a message of up to size bytes
 // for Append, which then need not copy it.
 func (h *Heap) Draft(size int) []byte {
-	return h.out.take(size + overhead)[headerSize:headerSize]
+	return h.work().out.take(size + overhead)[headerSize:headerSize]
 }
 
 // Append seals a message, built in a Draft, as a new record that expires at the
@@ -37,7 +37,7 @@ func (h *Heap) Append(stream Stream, hash uint32, message []byte, expiry uint32)
 		seg.earliest = min(cmp.Or(seg.earliest, expiry), expiry)
 		seg.resweep = min(seg.resweep, expiry)
 	}
-	record := h.out.take(int(ref.size()))
+	record := h.work().out.take(int(ref.size()))
 	binary.LittleEndian.PutUint64(record, header(hash, ref))
 	h.sealer.Seal(record[headerSize:], seg.version, ref.offset())
 	here, beyond := h.split(ref)
@@ -103,7 +103,7 @@ func (h *Heap) Open(hash uint32, ref Ref) ([]byte, error) {
 	start := h.offsetOf(ref.segment(), ref.offset())
 	here, beyond := h.split(ref)
 	h.arena.Prefetch(start, int(min(here, prefetchLimit)))
-	record := h.in.take(int(ref.size()))
+	record := h.work().in.take(int(ref.size()))
 	h.arena.Read(record[:here], start)
 	if beyond > 0 {
 		h.arena.Read(record[here:], h.offsetOf(seg.next, 0))
