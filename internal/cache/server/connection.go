@@ -20,23 +20,20 @@ type connection struct {
 	idleSweeps int // since it was last served
 }
 
-// step does one read, one batch of requests and one write at most, so that no
-// client can keep the loop to itself. It returns the event to wait for.
-func (c *connection) step(l *loop) (awaits uint32, open bool) {
+// process does one read and one batch of requests at most, so that no client can
+// keep the loop to itself. It appends the replies to out.
+func (c *connection) process(sharedInput, out []byte) (_ []byte, open bool) {
 	if len(c.unsent) > 0 {
-		if c.unsent, open = send(c.fd, c.unsent); !open {
-			return 0, false
-		}
-		return c.status()
+		return out, true
 	}
 	in, own := c.unread, true
 	if c.awaits == unix.EPOLLIN {
-		if in, own, open = c.receive(l.in); !open {
-			return 0, false
+		if in, own, open = c.receive(sharedInput); !open {
+			return out, false
 		}
 	}
 	var consumed int
-	consumed, l.out, c.next = c.session.Process(in, l.out[:0])
+	consumed, out, c.next = c.session.Process(in, out)
 	switch rest := in[consumed:]; {
 	case len(rest) == 0:
 		c.unread = nil
@@ -45,19 +42,22 @@ func (c *connection) step(l *loop) (awaits uint32, open bool) {
 	default:
 		c.unread = slices.Clone(rest)
 	}
-	unsent, open := send(c.fd, l.out)
-	if !open {
-		return 0, false
-	}
-	c.unsent = slices.Clone(unsent)
-	return c.status()
+	return out, true
 }
 
-func (c *connection) status() (awaits uint32, open bool) {
-	if len(c.unsent) > 0 || c.next == protocol.Drain {
-		return unix.EPOLLOUT, true
+// answer does one write, of what was left over or else of the new replies. It
+// returns the event to wait for.
+func (c *connection) answer(replies []byte) (awaits uint32, open bool) {
+	if len(c.unsent) > 0 {
+		c.unsent, open = send(c.fd, c.unsent)
+	} else {
+		replies, open = send(c.fd, replies)
+		c.unsent = slices.Clone(replies)
 	}
-	return unix.EPOLLIN, c.next != protocol.Hangup
+	if len(c.unsent) > 0 || c.next == protocol.Drain {
+		return unix.EPOLLOUT, open
+	}
+	return unix.EPOLLIN, open && c.next != protocol.Hangup
 }
 
 // receive returns all unconsumed input, and whether it is in the connection's own buffer.

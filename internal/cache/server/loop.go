@@ -12,6 +12,8 @@ import (
 const (
 	inputBufferSize  = 64 << 10
 	pollsBeforeSleep = 32
+	// Replies wait for those of other ready connections, up to these limits.
+	mostHeld, mostHeldBytes = 8, 40 << 10
 	// An output buffer that one large value has stretched is not kept.
 	largestKeptOutput = 4 << 20
 	// Counting sweeps spares each request a look at the clock.
@@ -24,11 +26,18 @@ type loop struct {
 	epoll, doorbell int
 	connections     map[int32]*connection
 	in, out         []byte
+	held            []heldReplies
 
 	mutex    sync.Mutex
 	arrivals []*connection
 	sweepDue bool
 	stopping bool
+}
+
+// heldReplies says whose replies end at an offset in the loop's output.
+type heldReplies struct {
+	connection *connection
+	end        int
 }
 
 func newLoop() (*loop, error) {
@@ -77,12 +86,15 @@ func (l *loop) run() error {
 		} else if err != nil {
 			return fmt.Errorf("waiting for connections: %w", err)
 		}
+		rung := false
 		for _, event := range events[:n] {
 			if c := l.connections[event.Fd]; c != nil {
 				l.serve(c)
-			} else if int(event.Fd) == l.doorbell && !l.answerDoorbell() {
-				return nil
 			}
+			rung = rung || int(event.Fd) == l.doorbell
+		}
+		if l.flush(); rung && !l.answerDoorbell() {
+			return nil
 		}
 	}
 }
@@ -124,15 +136,33 @@ func (l *loop) answerDoorbell() bool {
 
 func (l *loop) serve(c *connection) {
 	c.idleSweeps = 0
-	awaits, open := c.step(l)
-	if open && awaits != c.awaits {
-		c.awaits = awaits
-		open = l.watch(unix.EPOLL_CTL_MOD, c.fd, awaits) == nil
-	}
-	if !open {
+	var open bool
+	if l.out, open = c.process(l.in, l.out); !open {
 		l.drop(c)
+		return
 	}
-	if cap(l.out) > largestKeptOutput {
+	if l.held = append(l.held, heldReplies{c, len(l.out)}); len(l.held) == mostHeld || len(l.out) >= mostHeldBytes {
+		l.flush()
+	}
+}
+
+// flush sends the held replies one right after another. A client process with
+// several connections is then woken once, not for each.
+func (l *loop) flush() {
+	start := 0
+	for _, held := range l.held {
+		c := held.connection
+		awaits, open := c.answer(l.out[start:held.end])
+		if start = held.end; open && awaits != c.awaits {
+			c.awaits = awaits
+			open = l.watch(unix.EPOLL_CTL_MOD, c.fd, awaits) == nil
+		}
+		if !open {
+			l.drop(c)
+		}
+	}
+	clear(l.held)
+	if l.held, l.out = l.held[:0], l.out[:0]; cap(l.out) > largestKeptOutput {
 		l.out = nil
 	}
 }
