@@ -1,0 +1,171 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"path"
+	"strings"
+
+	"golang.org/x/sys/unix"
+)
+
+const (
+	partSuffix = ".part"
+	// marker tells a store from the empty mount point of a disk that is away.
+	marker   = "roots"
+	maxDepth = 2
+)
+
+// Folder is a store in a folder, one file an object. It follows no link out of
+// the folder, and looks the folder up anew each time, so that it may come and go.
+type Folder string
+
+// Create makes the folder, if need be.
+func (f Folder) Create() error {
+	if err := os.MkdirAll(path.Join(string(f), marker), 0o700); err != nil {
+		return err
+	}
+	return errors.Join(syncFolder(os.OpenFile, string(f)), syncFolder(os.OpenFile, path.Dir(string(f))))
+}
+
+func (f Folder) within(do func(*os.Root) error) error {
+	root, err := os.OpenRoot(string(f) + "/")
+	if err == nil {
+		defer func() { _ = root.Close() }() // it was only read
+		_, err = root.Lstat(marker)
+	}
+	if err != nil {
+		return fmt.Errorf("there is no store at %s; is its disk mounted? (%w)", string(f), err)
+	}
+	err = do(root)
+	if errors.Is(err, unix.ENOSPC) || errors.Is(err, unix.EDQUOT) {
+		return ErrFull
+	}
+	return err
+}
+
+func syncFolder(open func(string, int, fs.FileMode) (*os.File, error), name string) error {
+	folder, err := open(name, os.O_RDONLY|unix.O_DIRECTORY, 0)
+	if err != nil {
+		return err
+	}
+	return errors.Join(folder.Sync(), folder.Close())
+}
+
+func absent(err error) bool { return errors.Is(err, fs.ErrNotExist) || errors.Is(err, unix.ENOTDIR) }
+
+// Put implements Store.
+func (f Folder) Put(_ context.Context, name string, data []byte) error {
+	return f.within(func(root *os.Root) error {
+		if err := root.MkdirAll(path.Dir(name), 0o700); err != nil {
+			return err
+		}
+		part := name + partSuffix
+		_ = root.Remove(part) // if it stays, O_EXCL says so
+		file, err := root.OpenFile(part, os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
+		if err != nil {
+			return err
+		}
+		if _, err = file.Write(data); err == nil {
+			err = file.Sync()
+		}
+		if err = errors.Join(err, file.Close()); err == nil {
+			err = root.Rename(part, name)
+		}
+		if err != nil {
+			_ = root.Remove(part) // gc takes what stays
+			return err
+		}
+		// Any folder on the way may be new, and made by a Put that is still running.
+		for name != "." && err == nil {
+			name = path.Dir(name)
+			err = syncFolder(root.OpenFile, name)
+		}
+		return err
+	})
+}
+
+// Get implements Store.
+func (f Folder) Get(_ context.Context, name string, offset int64, dst []byte) (n int, err error) {
+	err = f.within(func(root *os.Root) error {
+		file, err := root.OpenFile(name, os.O_RDONLY|unix.O_NONBLOCK, 0) // a FIFO must not hang us
+		if absent(err) {
+			return ErrMissing
+		} else if err != nil {
+			return err
+		}
+		defer func() { _ = file.Close() }() // it was only read
+		if info, err := file.Stat(); err != nil {
+			return err
+		} else if !info.Mode().IsRegular() {
+			return ErrMissing
+		}
+		if n, err = file.ReadAt(dst, offset); errors.Is(err, io.EOF) {
+			return nil
+		}
+		return err
+	})
+	return n, err
+}
+
+// List implements Store.
+func (f Folder) List(ctx context.Context, folder string, visit func(Object) error) error {
+	return f.within(func(root *os.Root) error { return list(ctx, root, folder, 1, visit) })
+}
+
+func list(ctx context.Context, root *os.Root, name string, depth int, visit func(Object) error) error {
+	folder, err := root.OpenFile(name, os.O_RDONLY|unix.O_DIRECTORY, 0)
+	if absent(err) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	defer func() { _ = folder.Close() }() // it was only read
+	for ctx.Err() == nil {
+		entries, err := folder.Readdir(1024)
+		if errors.Is(err, io.EOF) {
+			return nil
+		}
+		for i := 0; i < len(entries) && err == nil; i++ {
+			entry, child := entries[i], name+"/"+entries[i].Name()
+			if entry.IsDir() && depth < maxDepth {
+				err = list(ctx, root, child, depth+1, visit)
+			} else if entry.Mode().IsRegular() {
+				whole, partial := strings.CutSuffix(child, partSuffix)
+				err = visit(Object{Name: whole, Size: entry.Size(), Partial: partial})
+			}
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return ctx.Err()
+}
+
+// Delete implements Store.
+func (f Folder) Delete(_ context.Context, name string) error {
+	return f.within(func(root *os.Root) error {
+		for _, file := range []string{name, name + partSuffix} {
+			if err := root.Remove(file); err != nil && !absent(err) {
+				return err
+			}
+		}
+		return nil
+	})
+}
+
+// Space implements Store.
+func (f Folder) Space() (Space, bool) {
+	var stat unix.Statfs_t
+	if err := unix.Statfs(path.Join(string(f), marker), &stat); err != nil || stat.Blocks == 0 {
+		return Space{}, false
+	}
+	return Space{Total: int64(stat.Blocks) * stat.Frsize, Free: int64(stat.Bavail) * stat.Frsize}, true
+}
+
+// Remote implements Store.
+func (Folder) Remote() bool { return false }
