@@ -1,0 +1,82 @@
+package volume
+
+import (
+	"cmp"
+	"context"
+
+	"github.com/cloakroom/cloakroom/internal/fs/anchor"
+	"github.com/cloakroom/cloakroom/internal/fs/pack"
+	"github.com/cloakroom/cloakroom/internal/seal"
+)
+
+// Status is a volume's figures. Sizes are in bytes, and lag a commit behind.
+type Status struct {
+	Store   string `json:"store"`
+	Format  int    `json:"format"`
+	Version uint64 `json:"version"`
+	Stored  int64  `json:"stored_bytes"`
+	Live    int64  `json:"live_bytes"`
+	Backlog int64  `json:"backlog_bytes"`
+	// Unreplayed means that the journal has changes for the next mount to upload.
+	Unreplayed bool  `json:"journal_pending"`
+	TreeCache  int64 `json:"tree_cache_bytes"`
+	BlockCache int64 `json:"block_cache_bytes"`
+}
+
+// Status does no I/O.
+func (v *Volume) Status() Status {
+	backlog, _ := v.packs.Backlog()
+	s := Status{
+		Store: v.state.Location, Format: anchor.Format, Version: v.chain.Head().Version, Backlog: backlog,
+		Unreplayed: v.unreplayed, TreeCache: v.tree.Size(), BlockCache: v.Blocks.Size(),
+	}
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	s.Stored, s.Live = v.committed.Stored, v.committed.Live
+	return s
+}
+
+// Health returns why changes do not reach the store, if they do not.
+func (v *Volume) Health() error {
+	_, failing := v.packs.Backlog()
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	return cmp.Or(v.fence, v.failure, failing)
+}
+
+// Committed is a snapshot that the store has, and keeps until Release.
+type Committed struct {
+	anchor.Snapshot
+	// Reader has a cache of its own, so all that it returns comes from the store.
+	Reader *pack.Cache
+	Key    seal.Key
+	volume *Volume
+}
+
+// Retain commits, verifies the store's root object, and holds deletions back.
+func (v *Volume) Retain(ctx context.Context) (*Committed, error) {
+	if err := v.Commit(); err != nil {
+		return nil, err
+	}
+	if err := v.chain.Intact(ctx); err != nil {
+		return nil, v.Explain(err)
+	}
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	v.retainers++
+	return &Committed{v.committed, pack.NewCache(ctx, v.store, v.state.Key, 16<<20, nil), v.state.Key, v}, nil
+}
+
+// Release lets deletions go on.
+func (c *Committed) Release() {
+	c.volume.mu.Lock()
+	defer c.volume.mu.Unlock()
+	c.volume.retainers--
+}
+
+// Empty tells whether the store's tree has never had a row.
+func (v *Volume) Empty() bool {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	return len(v.committed.Tree) == 0
+}
