@@ -1,0 +1,47 @@
+package fusefs
+
+import (
+	"github.com/hanwen/go-fuse/v2/fuse"
+	"golang.org/x/sys/unix"
+)
+
+// Open answers ENOSYS, which tells the kernel to open files without asking, and
+// to keep their pages. A file in use is held by its lookup count.
+func (*adapter) Open(<-chan struct{}, *fuse.OpenIn, *fuse.OpenOut) fuse.Status { return fuse.ENOSYS }
+
+// Flush likewise: close has nothing to wait for.
+func (*adapter) Flush(<-chan struct{}, *fuse.FlushIn) fuse.Status { return fuse.ENOSYS }
+
+func (a *adapter) Read(_ <-chan struct{}, in *fuse.ReadIn, dst []byte) (fuse.ReadResult, fuse.Status) {
+	n, err := a.fs.Read(in.NodeId, in.Offset, dst[:in.Size])
+	return fuse.ReadResultData(dst[:n]), status(err)
+}
+
+func (a *adapter) Write(cancel <-chan struct{}, in *fuse.WriteIn, data []byte) (uint32, fuse.Status) {
+	if in.WriteFlags&fuse.WRITE_CACHE != 0 {
+		cancel = nil // nobody would write a mapped page again
+	}
+	if err := a.fs.Write(cancel, in.NodeId, in.Offset, data); err != nil {
+		return 0, status(err)
+	}
+	return uint32(len(data)), fuse.OK
+}
+
+func (a *adapter) Fsync(<-chan struct{}, *fuse.FsyncIn) fuse.Status { return status(a.fs.Sync()) }
+
+func (a *adapter) Fallocate(cancel <-chan struct{}, in *fuse.FallocateIn) fuse.Status {
+	const zeroing = unix.FALLOC_FL_PUNCH_HOLE | unix.FALLOC_FL_ZERO_RANGE
+	if in.Mode&^(zeroing|unix.FALLOC_FL_KEEP_SIZE) != 0 {
+		return fuse.ENOTSUP
+	}
+	return status(a.fs.Allocate(cancel, in.NodeId, in.Offset, in.Length, in.Mode&zeroing != 0, in.Mode&unix.FALLOC_FL_KEEP_SIZE == 0))
+}
+
+func (a *adapter) Lseek(_ <-chan struct{}, in *fuse.LseekIn, out *fuse.LseekOut) fuse.Status {
+	if in.Whence != unix.SEEK_DATA && in.Whence != unix.SEEK_HOLE {
+		return fuse.EINVAL
+	}
+	offset, err := a.fs.Seek(in.NodeId, in.Offset, in.Whence == unix.SEEK_HOLE)
+	out.Offset = offset
+	return status(err)
+}

@@ -1,0 +1,167 @@
+// Package gc wins back the space of packs that are partly in use, by writing
+// what is live anew. Those are ordinary changes, so a crash can do them no harm,
+// and the volume deletes a pack after the commit that leaves it unused.
+package gc
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"log/slog"
+	"slices"
+	"time"
+
+	"github.com/cloakroom/cloakroom/internal/fs/anchor"
+	"github.com/cloakroom/cloakroom/internal/fs/pack"
+	"github.com/cloakroom/cloakroom/internal/fs/rows"
+	"github.com/cloakroom/cloakroom/internal/fs/tree"
+	"github.com/cloakroom/cloakroom/internal/fs/vfs"
+	"github.com/cloakroom/cloakroom/internal/fs/volume"
+	"github.com/cloakroom/cloakroom/internal/integrity"
+)
+
+const (
+	// A pack is rewritten if less than this share of it is live.
+	thorough, thrifty = 0.9, 0.6
+	// minSmall is how many small packs are worth merging.
+	minSmall   = 16
+	maxVictims = 100_000
+	maxRounds  = 64
+	// The background starts when a third of the store, and this much, is garbage.
+	minGarbage = 32 << 20
+	sweepEvery = 24 * time.Hour
+)
+
+// Run collects all that is worth it. It returns the first damage that it had to pass over.
+func Run(ctx context.Context, f *vfs.FS) error {
+	if err := f.Reap(ctx); err != nil {
+		return err
+	}
+	if err := f.Volume.Sweep(); err != nil {
+		return err
+	}
+	return compact(ctx, f, thorough)
+}
+
+// Background collects now and then, until ctx ends.
+func Background(ctx context.Context, f *vfs.FS) {
+	every := f.Volume.Options().CommitEvery
+	nextSweep := time.Now().Add(6 * every)
+	var stubborn int64 // garbage that the last run could not get
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(2 * every):
+		}
+		var err error
+		s := f.Volume.Status()
+		garbage := s.Stored - s.Live
+		stubborn = min(stubborn, garbage)
+		switch {
+		case f.Volume.Health() != nil:
+		case time.Now().After(nextSweep):
+			nextSweep, err = time.Now().Add(sweepEvery), f.Volume.Sweep()
+		case garbage-stubborn > max(minGarbage, s.Stored/3), garbage-stubborn > 1<<20 && !f.Volume.HasRoom(0):
+			err = compact(ctx, f, thrifty)
+			if s = f.Volume.Status(); err == nil || errors.Is(err, integrity.ErrTampered) {
+				stubborn = s.Stored - s.Live
+			}
+		}
+		if err != nil && ctx.Err() == nil {
+			slog.Warn("cannot collect garbage", "error", err)
+		}
+	}
+}
+
+func compact(ctx context.Context, f *vfs.FS, liveShare float64) error {
+	m := &mover{fs: f}
+	for more, round := true, 0; more && round < maxRounds; round++ {
+		var err error
+		if err = settle(f.Volume); err != nil {
+			return err
+		}
+		if m.victims, more, err = choose(f.Volume, liveShare); err != nil {
+			return err
+		}
+		if len(m.victims) == 0 {
+			break
+		}
+		if err := m.moveAll(ctx); err != nil {
+			return err
+		}
+	}
+	return cmp.Or(settle(f.Volume), m.damage)
+}
+
+// settle commits twice, as the pack table learns of a commit's own nodes in the next.
+func settle(v *volume.Volume) error {
+	for range 2 {
+		if err := v.Update(func(*tree.Tx) error { return nil }); err != nil {
+			return err
+		}
+		if err := v.Commit(); err != nil {
+			return err
+		}
+	}
+	return v.EmptyTrash()
+}
+
+type candidate struct {
+	id pack.ID
+	anchor.Usage
+}
+
+func (c candidate) share() float64 { return float64(c.Live) / (float64(c.Slices) * pack.Payload) }
+
+// choose returns packs to empty, the emptiest first and no more than the store
+// has room to rewrite, and whether it left some for another round.
+func choose(v *volume.Volume, liveShare float64) (victims map[pack.ID]bool, more bool, err error) {
+	var sparse, small []candidate
+	for from, done := rows.Key(0, rows.KindPack, ""), false; !done && len(sparse)+len(small) < maxVictims; {
+		var page []candidate
+		if err := v.View(func(tx *tree.Tx) error {
+			page = nil
+			tx.Scan(from, rows.End(0, rows.KindPack), func(key, value string) bool {
+				page = append(page, candidate{rows.PackID(key), volume.DecodeUsage(value)})
+				return len(page) < 1024
+			})
+			return nil
+		}); err != nil {
+			return nil, false, err
+		}
+		for _, c := range page {
+			if from = rows.PackKey(c.id) + "\x00"; c.share() < liveShare {
+				sparse = append(sparse, c)
+			} else if int(c.Slices) < v.Options().PackSlices/16 {
+				small = append(small, c)
+			}
+		}
+		done = len(page) == 0
+	}
+	more = len(sparse)+len(small) >= maxVictims
+	if len(small) >= minSmall {
+		sparse = append(sparse, small...)
+	}
+	slices.SortFunc(sparse, func(a, b candidate) int { return cmp.Compare(a.share(), b.share()) })
+	budget := budget(v)
+	victims = map[pack.ID]bool{}
+	for _, c := range sparse {
+		if budget -= c.Live; budget < 0 {
+			return victims, true, nil
+		}
+		victims[c.id] = true
+	}
+	return victims, more, nil
+}
+
+// budget is how much a round may write. In a full store that comes out of the reserve.
+func budget(v *volume.Volume) int64 {
+	least := int64(v.Options().Reserve / 4)
+	if !v.HasRoom(0) {
+		return least
+	} else if space, known := v.Store().Space(); known {
+		return max(space.Free/2, least)
+	}
+	return 1 << 62
+}
