@@ -127,3 +127,43 @@ linters:
               desc: *layering
             - pkg: github.com/cloakroom/cloakroom/internal/cache/merkle
               desc: *layering
+
+        # The file system's layers, from the top: portal, (fusefs, gc, check), vfs,
+        # volume, (journal, rows, tree), anchor, pack, store.
+        fs-apart:
+          files: ["**/internal/fs/**"]
+          deny:
+            - {pkg: github.com/cloakroom/cloakroom/internal/cache, desc: &faces a face never imports another}
+            - {pkg: github.com/cloakroom/cloakroom/internal/sql, desc: *faces}
+        fs-below-portal:
+          files: ["!$test", "**/internal/fs/{fusefs,gc,check,vfs,volume,journal,rows,tree,anchor,pack,store}/**"]
+          deny:
+            - {pkg: github.com/cloakroom/cloakroom/internal/fs/portal, desc: *layering}
+        fs-below-fusefs:
+          files: ["!$test", "**/internal/fs/{vfs,volume,journal,rows,tree,anchor,pack,store}/**"]
+          deny:
+            - {pkg: github.com/cloakroom/cloakroom/internal/fs/fusefs, desc: *layering}
+            - {pkg: github.com/cloakroom/cloakroom/internal/fs/gc, desc: *layering}
+            - {pkg: github.com/cloakroom/cloakroom/internal/fs/check, desc: *layering}
+        fs-below-vfs:
+          files: ["!$test", "**/internal/fs/{volume,journal,rows,tree,anchor,pack,store}/**"]
+          deny:
+            - {pkg: github.com/cloakroom/cloakroom/internal/fs/vfs, desc: *layering}
+        fs-below-volume:
+          files: ["!$test", "**/internal/fs/{journal,rows,tree,anchor,pack,store}/**"]
+          deny:
+            - {pkg: github.com/cloakroom/cloakroom/internal/fs/volume, desc: *layering}
+        fs-below-journal:
+          files: ["!$test", "**/internal/fs/{anchor,pack,store}/**"]
+          deny:
+            - {pkg: github.com/cloakroom/cloakroom/internal/fs/journal, desc: *layering}
+            - {pkg: github.com/cloakroom/cloakroom/internal/fs/rows, desc: *layering}
+            - {pkg: github.com/cloakroom/cloakroom/internal/fs/tree, desc: *layering}
+        fs-below-anchor:
+          files: ["!$test", "**/internal/fs/{pack,store}/**"]
+          deny:
+            - {pkg: github.com/cloakroom/cloakroom/internal/fs/anchor, desc: *layering}
+        fs-below-pack:
+          files: ["!$test", "**/internal/fs/store/**"]
+          deny:
+            - {pkg: github.com/cloakroom/cloakroom/internal/fs/pack, desc: *layering}
