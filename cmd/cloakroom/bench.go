@@ -14,5 +14,6 @@ func newBenchCommand() *cobra.Command {
 		},
 	}
 	cmd.AddCommand(newBenchCacheCommand(), newBenchCacheCallerCommand())
+	cmd.AddCommand(newBenchFSCommand())
 	return cmd
 }
