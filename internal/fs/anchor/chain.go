@@ -8,6 +8,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/cloakroom/cloakroom/internal/fs/pack"
 	"github.com/cloakroom/cloakroom/internal/fs/store"
 )
 
@@ -85,13 +86,21 @@ func (c *Chain) settle(ctx context.Context) error {
 		return err
 	}
 	if err := c.rivals(ctx, refs, ours); err != nil {
-		if errors.Is(err, ErrFenced) {
-			_ = c.store.Delete(ctx, ours.Name()) // the winner ignores it, and deletes it too
+		// After a tie, this lets either state be opened again. But a rival who is
+		// further on may have built on our root.
+		if errors.Is(err, ErrFenced) && !slices.ContainsFunc(refs, func(r Ref) bool { return r.Version > ours.Version }) {
+			_ = c.store.Delete(ctx, ours.Name()) // if it stays, a winner deletes it
 		}
 		return err
 	}
 	if !slices.Contains(refs, ours) {
 		return fmt.Errorf("the store does not list %s, which it has just accepted", ours.Name())
+	}
+	// The head is deleted only after its successor counts, so this is a rollback or a loss.
+	if c.head.Version > 0 && !slices.Contains(refs, c.head) {
+		_ = c.store.Delete(ctx, ours.Name()) // or the next mount would take it for a crash's
+		return c.explainLoss(ctx, slices.DeleteFunc(refs, func(r Ref) bool { return r == ours }),
+			&pack.DamageError{Object: c.head.Name(), Cause: pack.Missing})
 	}
 	if err := c.state.save(ours, []string{c.writer}); err != nil {
 		return err

@@ -40,8 +40,12 @@ func Load(ctx context.Context, s store.Store, state *State) (*Chain, Snapshot, e
 		return c, snapshot, nil
 	}
 	r, err := c.readRoot(ctx, known.Root)
-	if errors.Is(err, integrity.ErrTampered) && !slices.Contains(refs, known.Root) {
-		err = c.explainLoss(ctx, refs, err)
+	if errors.Is(err, integrity.ErrTampered) {
+		if fence := c.Overtaken(ctx); errors.Is(fence, ErrFenced) { // since the listing
+			err = fence
+		} else if !slices.Contains(refs, known.Root) {
+			err = c.explainLoss(ctx, refs, err)
+		}
 	}
 	return c, r.Snapshot, err
 }

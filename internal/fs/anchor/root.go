@@ -18,7 +18,6 @@ const (
 	// Format is the version of all that is stored.
 	Format = 1
 
-	rootFolder   = "roots"
 	rootPurpose  = "fs root"
 	maxRootBytes = 64 << 20
 	maxRoots     = 10_000
@@ -56,11 +55,11 @@ type Ref struct {
 }
 
 // Name is the object's name in the store.
-func (r Ref) Name() string { return fmt.Sprintf("%s/%016x-%s", rootFolder, r.Version, r.ID) }
+func (r Ref) Name() string { return fmt.Sprintf("%s/%016x-%s", store.RootFolder, r.Version, r.ID) }
 
 func parseRef(name string) (r Ref, ok bool) {
 	var id string
-	_, _ = fmt.Sscanf(name, rootFolder+"/%16x-%s", &r.Version, &id) // the comparison catches it
+	_, _ = fmt.Sscanf(name, store.RootFolder+"/%16x-%s", &r.Version, &id) // the comparison catches it
 	_ = r.ID.UnmarshalText([]byte(id))
 	return r, r.Name() == name
 }
@@ -114,12 +113,12 @@ func (c *Chain) readRoot(ctx context.Context, ref Ref) (r root, err error) {
 
 func (c *Chain) listRoots(ctx context.Context) (refs []Ref, err error) {
 	count := 0
-	err = c.store.List(ctx, rootFolder, func(o store.Object) error {
+	err = c.store.List(ctx, store.RootFolder, func(o store.Object) error {
 		if ref, ok := parseRef(o.Name); ok {
 			refs = append(refs, ref)
 		}
 		if count++; count > maxRoots {
-			return fmt.Errorf("the store has more than %d objects in %s, where a volume keeps a few", maxRoots, rootFolder)
+			return fmt.Errorf("the store has more than %d objects in %s, where a volume keeps a few", maxRoots, store.RootFolder)
 		}
 		return nil
 	})

@@ -14,7 +14,10 @@ func (*adapter) Flush(<-chan struct{}, *fuse.FlushIn) fuse.Status { return fuse.
 
 func (a *adapter) Read(_ <-chan struct{}, in *fuse.ReadIn, dst []byte) (fuse.ReadResult, fuse.Status) {
 	n, err := a.fs.Read(in.NodeId, in.Offset, dst[:in.Size])
-	return fuse.ReadResultData(dst[:n]), status(err)
+	if err != nil {
+		return nil, status(err) // given a result, go-fuse drops the error, and the file seems to end here
+	}
+	return fuse.ReadResultData(dst[:n]), fuse.OK
 }
 
 func (a *adapter) Write(cancel <-chan struct{}, in *fuse.WriteIn, data []byte) (uint32, fuse.Status) {

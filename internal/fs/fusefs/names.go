@@ -38,6 +38,12 @@ func (a *adapter) Create(cancel <-chan struct{}, in *fuse.CreateIn, name string,
 	return a.create(cancel, &in.InHeader, name, vfs.New{Mode: syscall.S_IFREG | in.Mode&0o7777}, &out.EntryOut)
 }
 
+func (a *adapter) Tmpfile(cancel <-chan struct{}, in *fuse.CreateIn, out *fuse.CreateOut) fuse.Status {
+	n, err := a.fs.MakeUnnamed(cancel, in.NodeId, vfs.New{Mode: syscall.S_IFREG | in.Mode&0o7777, UID: in.Uid, GID: in.Gid})
+	out.EntryOut, out.OpenFlags = entry(n), fuse.FOPEN_KEEP_CACHE
+	return status(err)
+}
+
 func (a *adapter) Mknod(cancel <-chan struct{}, in *fuse.MknodIn, name string, out *fuse.EntryOut) fuse.Status {
 	return a.create(cancel, &in.InHeader, name, vfs.New{Mode: in.Mode, Rdev: in.Rdev}, out)
 }

@@ -14,6 +14,7 @@ import (
 	"github.com/cloakroom/cloakroom/internal/fs/anchor"
 	"github.com/cloakroom/cloakroom/internal/fs/pack"
 	"github.com/cloakroom/cloakroom/internal/fs/rows"
+	"github.com/cloakroom/cloakroom/internal/fs/store"
 	"github.com/cloakroom/cloakroom/internal/fs/tree"
 	"github.com/cloakroom/cloakroom/internal/fs/vfs"
 	"github.com/cloakroom/cloakroom/internal/fs/volume"
@@ -91,7 +92,13 @@ func compact(ctx context.Context, f *vfs.FS, liveShare float64) error {
 			return err
 		}
 	}
-	return cmp.Or(settle(f.Volume), m.damage)
+	if err := settle(f.Volume); err != nil {
+		return err
+	}
+	if err := f.Volume.Replenish(); !errors.Is(err, store.ErrFull) {
+		return cmp.Or(err, m.damage)
+	}
+	return m.damage
 }
 
 // settle commits twice, as the pack table learns of a commit's own nodes in the next.
@@ -142,6 +149,13 @@ func choose(v *volume.Volume, liveShare float64) (victims map[pack.ID]bool, more
 	more = len(sparse)+len(small) >= maxVictims
 	if len(small) >= minSmall {
 		sparse = append(sparse, small...)
+	}
+	var gain int64
+	for _, c := range sparse {
+		gain += int64(c.Slices)*pack.SliceSize - c.Live
+	}
+	if gain < int64(v.Options().PackSlices)*pack.SliceSize/32 && len(small) < minSmall {
+		return nil, false, nil // the commits would cost more
 	}
 	slices.SortFunc(sparse, func(a, b candidate) int { return cmp.Compare(a.share(), b.share()) })
 	budget := budget(v)

@@ -102,7 +102,7 @@ func fetchCost(span pack.Span) int64 { return max(int64(span.Length), 512<<10) }
 
 func (m *mover) note(ino uint64, err error) {
 	if err = m.fs.Volume.Explain(err); errors.Is(err, integrity.ErrTampered) {
-		m.fs.Alarm(m.fs.Path(ino, ""), err)
+		m.fs.Volume.Alarm(m.fs.Path(ino, ""), err)
 	}
 	m.damage = cmp.Or(m.damage, err)
 }

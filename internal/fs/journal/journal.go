@@ -72,38 +72,51 @@ func (j *Journal) Append(pieces []pack.Piece, snapshot anchor.Snapshot) error {
 	id, sealed := anchor.SealJSON(j.key, purpose, snapshot)
 	frame(snapshotFrame, pack.Piece{Pack: id, Sealed: sealed})
 	if err := errors.Join(out.Flush(), j.file.Sync()); err != nil {
-		return errors.Join(err, j.file.Truncate(j.size))
+		return errors.Join(err, j.DropTail())
 	}
-	j.size = size
-	for _, piece := range pieces {
-		j.Known[piece.Pack] = piece.First + uint32(len(piece.Sealed)/pack.SliceSize)
-	}
+	j.appended(pieces, size)
 	return nil
 }
 
-// Read returns the last whole snapshot, or the zero one, and the sealed packs.
+// Read returns the last whole snapshot, or the zero one, and the sealed packs as
+// of then. Append will go on from there.
 func (j *Journal) Read() (last anchor.Snapshot, packs map[pack.ID][]byte, err error) {
 	in := bufio.NewReader(io.NewSectionReader(j.file, 0, 1<<62))
 	packs = map[pack.ID][]byte{}
-	for {
+	var pieces []pack.Piece
+	for offset := int64(0); ; {
 		kind, piece, err := readFrame(in)
 		if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
 			return last, packs, nil
 		} else if err != nil {
 			return last, nil, fmt.Errorf("cannot read the journal: %w", err)
 		}
-		var snapshot anchor.Snapshot
-		if kind == snapshotFrame && anchor.OpenJSON(j.key, purpose, piece.Pack, piece.Sealed, &snapshot) && snapshot.Sequence > last.Sequence {
-			last = snapshot
+		offset += int64(headerSize + len(piece.Sealed))
+		if _, ok := pack.Open(j.key, pack.Purpose, piece.Pack, piece.First, piece.Sealed); ok && kind == pieceFrame && piece.First == j.Known[piece.Pack] {
+			pieces = append(pieces, piece)
 			continue
 		}
-		_, ok := pack.Open(j.key, pack.Purpose, piece.Pack, piece.First, piece.Sealed)
-		if kind != pieceFrame || !ok || int(piece.First)*pack.SliceSize != len(packs[piece.Pack]) {
+		var snapshot anchor.Snapshot
+		if kind != snapshotFrame || !anchor.OpenJSON(j.key, purpose, piece.Pack, piece.Sealed, &snapshot) || snapshot.Sequence <= last.Sequence {
 			return last, packs, nil // a torn write, which nobody was told had succeeded
 		}
-		packs[piece.Pack] = append(packs[piece.Pack], piece.Sealed...)
+		for _, piece := range pieces {
+			packs[piece.Pack] = append(packs[piece.Pack], piece.Sealed...)
+		}
+		j.appended(pieces, offset)
+		last, pieces = snapshot, nil
 	}
 }
+
+func (j *Journal) appended(pieces []pack.Piece, size int64) {
+	j.size = size
+	for _, piece := range pieces {
+		j.Known[piece.Pack] = piece.First + uint32(len(piece.Sealed)/pack.SliceSize)
+	}
+}
+
+// DropTail removes what follows the last whole snapshot, lest it seem to follow the next.
+func (j *Journal) DropTail() error { return errors.Join(j.file.Truncate(j.size), j.file.Sync()) }
 
 func readFrame(in io.Reader) (kind byte, piece pack.Piece, err error) {
 	var header [headerSize]byte

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/cloakroom/cloakroom/internal/fs/store"
+	"github.com/cloakroom/cloakroom/internal/seal"
 )
 
 const (
@@ -14,13 +15,27 @@ const (
 	longestPause    = time.Second
 )
 
+// Adopt takes on the upload of a pack that an earlier run has sealed.
+func (w *Writer) Adopt(id ID, sealed []byte) {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	w.unsent[id] = &unsent{builder: builder{sealed: sealed}, id: id, opener: seal.OpenObject(w.key, Purpose, id)}
+	w.send(w.unsent[id])
+}
+
+func (w *Writer) send(p *unsent) {
+	p.closed = true
+	w.backlog += int64(len(p.sealed))
+	w.running.Go(func() { w.upload(p) })
+}
+
 // upload never gives up: the pack may hold the only copy of someone's data.
 func (w *Writer) upload(p *unsent) {
-	name := Name(p.sealer.ID)
+	name := Name(p.id)
 	for pause := 10 * time.Millisecond; ; pause = min(2*pause, longestPause) {
 		w.slots <- struct{}{}
 		err := w.ctx.Err()
-		if err == nil && w.has(p.sealer.ID) {
+		if err == nil && w.has(p.id) {
 			err = w.store.Put(w.ctx, name, p.sealed)
 		}
 		<-w.slots
@@ -40,7 +55,7 @@ func (w *Writer) record(p *unsent, err error) (discarded bool) {
 	defer w.mu.Unlock()
 	switch {
 	case p.discarded:
-		w.strays = append(w.strays, p.sealer.ID)
+		w.strays = append(w.strays, p.id)
 		return true
 	case err == nil:
 		w.forget(p)
@@ -58,7 +73,7 @@ func (w *Writer) record(p *unsent, err error) (discarded bool) {
 }
 
 func (w *Writer) forget(p *unsent) {
-	delete(w.unsent, p.sealer.ID)
+	delete(w.unsent, p.id)
 	w.backlog -= int64(len(p.sealed))
 	w.failing = nil
 	for _, other := range w.unsent {

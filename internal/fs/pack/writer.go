@@ -21,6 +21,7 @@ const (
 // unsent is a pack that the store does not have yet.
 type unsent struct {
 	builder
+	id        ID
 	opener    seal.ObjectOpener
 	closed    bool
 	discarded bool
@@ -69,7 +70,7 @@ func (w *Writer) AppendData(data []byte) (spans []Span) {
 		p := w.current(Data)
 		n := min(len(data), w.slices*Payload-p.length())
 		spans, data = append(spans, w.write(Data, data[:n])), data[n:]
-		w.holds[p.sealer.ID]++
+		w.holds[p.id]++
 	}
 	return spans
 }
@@ -95,13 +96,14 @@ func (w *Writer) AppendNode(node []byte) Span {
 func (w *Writer) current(stream Stream) *unsent {
 	if w.open[stream] == nil {
 		p := &unsent{builder: builder{sealer: seal.NewObject(w.key, Purpose)}}
-		p.opener = seal.OpenObject(w.key, Purpose, p.sealer.ID)
+		p.id = p.sealer.ID
+		p.opener = seal.OpenObject(w.key, Purpose, p.id)
 		if buffer, ok := w.buffers.Get().(*[]byte); ok {
 			p.sealed = (*buffer)[:0]
 		} else {
 			p.sealed = make([]byte, 0, (w.slices+nodeOverhang)*SliceSize)
 		}
-		w.open[stream], w.unsent[p.sealer.ID] = p, p
+		w.open[stream], w.unsent[p.id] = p, p
 	}
 	return w.open[stream]
 }
@@ -111,7 +113,7 @@ const nodeOverhang = 8
 
 func (w *Writer) write(stream Stream, data []byte) Span {
 	p := w.current(stream)
-	span := Span{p.sealer.ID, uint32(p.length()), uint32(len(data))}
+	span := Span{p.id, uint32(p.length()), uint32(len(data))}
 	p.write(data)
 	if p.length() >= w.slices*Payload {
 		w.settle(stream, true)
@@ -125,7 +127,7 @@ func (w *Writer) settle(stream Stream, closing bool) {
 		return
 	}
 	p.pad()
-	w.sizes[p.sealer.ID] = uint32(len(p.sealed) / SliceSize)
+	w.sizes[p.id] = uint32(len(p.sealed) / SliceSize)
 	if !closing && p.length() < w.slices*Payload {
 		return
 	}
@@ -133,9 +135,8 @@ func (w *Writer) settle(stream Stream, closing bool) {
 		p.sealed = bytes.Clone(buffer) // so that the backlog's size is also its memory
 		w.buffers.Put(&buffer)
 	}
-	w.open[stream], p.closed = nil, true
-	w.backlog += int64(len(p.sealed))
-	w.running.Go(func() { w.upload(p) })
+	w.open[stream] = nil
+	w.send(p)
 }
 
 // Settle seals all that was appended, and returns the sizes, in slices, of the

@@ -63,7 +63,7 @@ func Do(ctx context.Context, statePath string, command Command, progress check.P
 func (p *portal) do(ctx context.Context, command Command, progress check.Progress) (Outcome, error) {
 	switch v := p.fs.Volume; command {
 	case Status:
-		state := &State{Status: v.Status(), Mountpoint: p.mountpoint, Alarms: p.fs.Alarms()}
+		state := &State{Status: v.Status(), Mountpoint: p.mountpoint, Alarms: p.fs.Volume.Alarms()}
 		err := v.Health()
 		if err != nil {
 			state.Trouble = err.Error()
@@ -78,7 +78,7 @@ func (p *portal) do(ctx context.Context, command Command, progress check.Progres
 		}
 		if report.Err() != nil && p.mountpoint != "" {
 			last := report.Damage[len(report.Damage)-1]
-			p.fs.Alarm(last.Path, fmt.Errorf("a check found that the object %s %s", last.Object, last.Cause))
+			p.fs.Volume.Alarm(last.Path, fmt.Errorf("a check found that the object %s %s", last.Object, last.Cause))
 		}
 		return Outcome{Report: &report}, errors.Join(report.Err(), err)
 	case Collect:

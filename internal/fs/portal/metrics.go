@@ -15,7 +15,7 @@ func metrics(f *vfs.FS) []prometheus.Collector {
 	return []prometheus.Collector{
 		prometheus.NewCounterFunc(prometheus.CounterOpts{
 			Name: "cloakroom_fs_integrity_failures_total", Help: "Operations that met tampering or loss.",
-		}, func() float64 { return float64(f.Alarms()) }),
+		}, func() float64 { return float64(f.Volume.Alarms()) }),
 		gauge("version", "Version of the last commit.", func(s volume.Status) int64 { return int64(s.Version) }),
 		gauge("backlog_bytes", "Bytes that wait for the store.", func(s volume.Status) int64 { return s.Backlog }),
 		gauge("stored_bytes", "Bytes of all packs.", func(s volume.Status) int64 { return s.Stored }),

@@ -15,9 +15,7 @@ import (
 
 const (
 	partSuffix = ".part"
-	// marker tells a store from the empty mount point of a disk that is away.
-	marker   = "roots"
-	maxDepth = 2
+	maxDepth   = 2
 )
 
 // Folder is a store in a folder, one file an object. It follows no link out of
@@ -26,7 +24,7 @@ type Folder string
 
 // Create makes the folder, if need be.
 func (f Folder) Create() error {
-	if err := os.MkdirAll(path.Join(string(f), marker), 0o700); err != nil {
+	if err := os.MkdirAll(path.Join(string(f), RootFolder), 0o700); err != nil {
 		return err
 	}
 	return errors.Join(syncFolder(os.OpenFile, string(f)), syncFolder(os.OpenFile, path.Dir(string(f))))
@@ -36,7 +34,7 @@ func (f Folder) within(do func(*os.Root) error) error {
 	root, err := os.OpenRoot(string(f) + "/")
 	if err == nil {
 		defer func() { _ = root.Close() }() // it was only read
-		_, err = root.Lstat(marker)
+		_, err = root.Lstat(RootFolder)
 	}
 	if err != nil {
 		return fmt.Errorf("there is no store at %s; is its disk mounted? (%w)", string(f), err)
@@ -70,7 +68,7 @@ func (f Folder) Put(_ context.Context, name string, data []byte) error {
 		if err != nil {
 			return err
 		}
-		if _, err = file.Write(data); err == nil {
+		if err = write(file, data); err == nil {
 			err = file.Sync()
 		}
 		if err = errors.Join(err, file.Close()); err == nil {
@@ -87,6 +85,23 @@ func (f Folder) Put(_ context.Context, name string, data []byte) error {
 		}
 		return err
 	})
+}
+
+// write takes a large object past the page cache, if the disk allows. It is synced
+// at once anyway, and the kernel has its plaintext cached already.
+func write(file *os.File, data []byte) error {
+	if len(data) >= 1<<20 {
+		if _, err := unix.FcntlInt(file.Fd(), unix.F_SETFL, unix.O_DIRECT); err == nil {
+			if _, err := file.WriteAt(data, 0); !errors.Is(err, unix.EINVAL) {
+				return err
+			}
+			if _, err := unix.FcntlInt(file.Fd(), unix.F_SETFL, 0); err != nil {
+				return err
+			}
+		}
+	}
+	_, err := file.WriteAt(data, 0)
+	return err
 }
 
 // Get implements Store.
@@ -161,7 +176,7 @@ func (f Folder) Delete(_ context.Context, name string) error {
 // Space implements Store.
 func (f Folder) Space() (Space, bool) {
 	var stat unix.Statfs_t
-	if err := unix.Statfs(path.Join(string(f), marker), &stat); err != nil || stat.Blocks == 0 {
+	if err := unix.Statfs(path.Join(string(f), RootFolder), &stat); err != nil || stat.Blocks == 0 {
 		return Space{}, false
 	}
 	return Space{Total: int64(stat.Blocks) * stat.Frsize, Free: int64(stat.Bavail) * stat.Frsize}, true

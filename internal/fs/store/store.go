@@ -11,6 +11,10 @@ import (
 	"syscall"
 )
 
+// RootFolder holds the root objects. In a folder store it always exists, which
+// tells the store from the empty mount point of a disk that is away.
+const RootFolder = "roots"
+
 var (
 	// ErrMissing is the store's own, definite word that it has no such object.
 	ErrMissing = errors.New("the store has no such object")

@@ -104,6 +104,7 @@ func (t *Tree) evict() bool {
 		}
 		n.parent.entries[n.indexInParent()].child = nil
 		t.leave(n)
+		steps = 2*t.clock.Len() + 1 // its parent may be free to go now
 	}
 	return t.cost <= t.limit
 }

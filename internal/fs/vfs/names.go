@@ -93,67 +93,6 @@ func (f *FS) Lookup(parent uint64, name string) (found rows.Inode, err error) {
 	return found, f.report(err, parent, name)
 }
 
-// New describes an inode to be made. Target is for a symbolic link.
-type New struct {
-	Mode, UID, GID, Rdev uint32
-	Target               string
-}
-
-// Make creates a file of any type, and holds it.
-func (f *FS) Make(interrupt Interrupt, parent uint64, name string, spec New) (made rows.Inode, err error) {
-	if len(spec.Target) > maxTarget {
-		return made, syscall.ENAMETOOLONG
-	}
-	err = f.update(interrupt, volume.NeedsRoom, func(t *txn) error {
-		dir, err := t.vacant(parent, name)
-		if err != nil {
-			return err
-		}
-		n := &rows.Inode{Mode: uint64(spec.Mode), UID: uint64(spec.UID), GID: uint64(spec.GID), Rdev: uint64(spec.Rdev), Links: 1}
-		if dir.Mode&syscall.S_ISGID != 0 {
-			n.GID = dir.GID
-		}
-		t.add(n)
-		switch n.Type() {
-		case syscall.S_IFDIR:
-			n.Links, n.Mode = 2, n.Mode|dir.Mode&syscall.S_ISGID
-		case syscall.S_IFLNK:
-			n.Size = uint64(len(spec.Target))
-			t.Put(rows.Key(n.Ino, rows.KindTarget, ""), spec.Target)
-		}
-		t.enter(dir, rows.Entry{Name: name}, n)
-		t.hand(n, &made)
-		return nil
-	})
-	return made, f.report(err, parent, name)
-}
-
-// Link gives an inode another name, and holds it.
-func (f *FS) Link(interrupt Interrupt, ino, parent uint64, name string) (linked rows.Inode, err error) {
-	err = f.update(interrupt, volume.NeedsRoom, func(t *txn) error {
-		dir, err := t.vacant(parent, name)
-		if err != nil {
-			return err
-		}
-		n, err := t.inode(ino)
-		switch {
-		case err != nil:
-			return err
-		case n.IsDir():
-			return syscall.EPERM
-		case n.Links == 0:
-			return syscall.ENOENT
-		case n.Links == maxLinks:
-			return syscall.EMLINK
-		}
-		n.Links++
-		t.enter(dir, rows.Entry{Name: name}, n)
-		t.hand(n, &linked)
-		return nil
-	})
-	return linked, f.report(err, parent, name)
-}
-
 // Remove is rmdir if isDir is set, and unlink if not.
 func (f *FS) Remove(interrupt Interrupt, parent uint64, name string, isDir bool) error {
 	return f.report(f.update(interrupt, volume.FreesRoom, func(t *txn) error {

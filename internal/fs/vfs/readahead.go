@@ -10,6 +10,8 @@ const (
 	// The windows cover what a link carries while one request is under way.
 	localWindow  = 8 << 20
 	remoteWindow = 96 << 20
+	// A window opens in step with what has been read, and is full after this much.
+	rampLength = 1 << 20
 	// aheadStep is the least that is fetched ahead at once.
 	aheadStep = 1 << 20
 	// disorder is how far the kernel's parallel reads of one stream may stray.
@@ -53,7 +55,7 @@ func (s *streams) advance(ino, from, to, window, budget uint64) (ahead *stream, 
 	// Only bytes that were really read widen the window, so chance neighbours do not.
 	ahead.start += max(from, ahead.next) - ahead.next
 	ahead.next, ahead.seen = max(ahead.next, to), now
-	window = min(window, budget/active, 16*(ahead.next-ahead.start))
+	window = min(window, budget/active, window/rampLength*min(ahead.next-ahead.start, rampLength))
 	first, last = max(ahead.fetched, ahead.next), ahead.next+window
 	if ahead.busy || last < first+min(aheadStep, budget/active/2+1) {
 		return nil, 0, 0

@@ -10,7 +10,6 @@ import (
 	"log/slog"
 	"os"
 	"sync"
-	"sync/atomic"
 	"syscall"
 
 	"github.com/cloakroom/cloakroom/internal/fs/rows"
@@ -26,7 +25,6 @@ type Interrupt = <-chan struct{}
 type FS struct {
 	Volume *volume.Volume
 
-	alarms  atomic.Uint64
 	streams streams
 	stop    context.CancelFunc
 	reaper  sync.WaitGroup
@@ -48,7 +46,7 @@ func Create(ctx context.Context, statePath, location string, o volume.Options) e
 	if err != nil {
 		return err
 	}
-	return errors.Join(f.Volume.Replenish(), f.Close())
+	return f.Close()
 }
 
 // Open opens a volume, and in the background finishes what a crash cut short.
@@ -65,7 +63,7 @@ func Open(ctx context.Context, statePath string, o volume.Options) (*FS, error) 
 	if o.ReadOnly {
 		return f, nil
 	}
-	if v.Empty() {
+	if v.Blank() {
 		if err := f.makeRoot(); err != nil {
 			return nil, errors.Join(err, f.Abort())
 		}
@@ -104,22 +102,13 @@ func (f *FS) Abort() error {
 	return f.Volume.Abort()
 }
 
-// Alarms counts the operations that met tampering.
-func (f *FS) Alarms() uint64 { return f.alarms.Load() }
-
-// Alarm counts and logs tampering.
-func (f *FS) Alarm(path string, err error) {
-	f.alarms.Add(1)
-	slog.Error("the store was tampered with", "path", path, "error", err)
-}
-
 // report logs a failure that concerns an inode, or a name in it.
 func (f *FS) report(err error, ino uint64, name string) error {
 	if _, foreseen := err.(syscall.Errno); foreseen || err == nil { //nolint:errorlint // a wrapped one is the store's
 		return err
 	}
 	if err = f.Volume.Explain(err); errors.Is(err, integrity.ErrTampered) {
-		f.Alarm(f.Path(ino, name), err)
+		f.Volume.Alarm(f.Path(ino, name), err)
 	} else if !errors.Is(err, syscall.ENOSPC) && !errors.Is(err, context.Canceled) {
 		slog.Warn("an operation failed", "inode", ino, "error", err)
 	}

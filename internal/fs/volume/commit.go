@@ -8,6 +8,7 @@ import (
 
 	"github.com/cloakroom/cloakroom/internal/fs/anchor"
 	"github.com/cloakroom/cloakroom/internal/fs/pack"
+	"github.com/cloakroom/cloakroom/internal/integrity"
 )
 
 // watchEvery is how many idle commit intervals pass between looks at the root.
@@ -156,7 +157,9 @@ func (v *Volume) commitRegularly() {
 			v.noteFence(v.chain.Overtaken(v.ctx))
 		}
 		err := v.Commit()
-		if err != nil && !failed && v.ctx.Err() == nil {
+		if errors.Is(err, integrity.ErrTampered) {
+			v.Alarm("/", err)
+		} else if err != nil && !failed && v.ctx.Err() == nil {
 			slog.Warn("cannot commit; will keep trying", "error", err)
 		} else if err == nil && failed {
 			slog.Info("commits work again")

@@ -38,7 +38,7 @@ func Create(ctx context.Context, statePath, location string, o Options) (err err
 			return fmt.Errorf("%s already holds a volume; choose another place", location)
 		})
 	}
-	if err := errors.Join(journal.Create(state), alone("roots")); err != nil {
+	if err := errors.Join(journal.Create(state), alone(store.RootFolder)); err != nil {
 		return err
 	}
 	if err := alone(pack.Folder); err != nil {
@@ -48,7 +48,7 @@ func Create(ctx context.Context, statePath, location string, o Options) (err err
 		return err
 	}
 	// Another init's root has another key, so to the chain it is mere noise.
-	if err := alone("roots"); err != nil {
+	if err := alone(store.RootFolder); err != nil {
 		return errors.Join(err, s.Delete(ctx, chain.Head().Name()))
 	}
 	return state.Publish()
@@ -83,7 +83,10 @@ func (v *Volume) open() error {
 	if err != nil {
 		return err
 	}
-	v.store = store.WithReserve(s, v.options.Reserve)
+	v.store = store.WithReserve(s, v.options.Reserve, func() int64 {
+		backlog, _ := v.packs.Backlog()
+		return backlog
+	})
 	v.packs = pack.NewWriter(v.ctx, v.store, v.state.Key, v.options.PackSlices, v.options.Backlog)
 	v.Blocks = pack.NewCache(v.ctx, v.store, v.state.Key, v.options.BlockCache, v.packs)
 	if v.chain, v.committed, err = anchor.Load(v.ctx, v.store, v.state); err != nil {
@@ -92,16 +95,6 @@ func (v *Volume) open() error {
 	if v.journal, err = journal.Open(v.state); err != nil {
 		return err
 	}
-	if err := v.takeOver(); err != nil {
-		return err
-	}
-	v.current = v.committed
-	maps.Copy(v.deltas, v.committed.Carry)
-	v.tree, err = tree.Open(pages{v}, v.committed.RootNode(), v.options.TreeCache)
-	return err
-}
-
-func (v *Volume) takeOver() error {
 	journaled, packs, err := v.journal.Read()
 	if err != nil {
 		return err
@@ -109,33 +102,50 @@ func (v *Volume) takeOver() error {
 	newer := journaled.Sequence > v.committed.Sequence
 	if v.options.ReadOnly {
 		v.unreplayed = newer
-		return nil
+		return v.startAt(v.committed)
 	}
 	if err := v.chain.Claim(v.ctx, v.committed); err != nil {
 		return err
 	}
-	if newer {
-		if err := v.replay(journaled, packs); err != nil {
-			return fmt.Errorf("cannot upload what the journal holds: %w", err)
-		}
-	}
 	v.discard(v.chain.TakeObsolete())
-	return v.journal.Reset()
+	_ = v.store.Replenish(v.ctx) // a full store mounts all the same
+	if newer {
+		return v.replay(journaled, packs)
+	}
+	return errors.Join(v.journal.Reset(), v.startAt(v.committed))
 }
 
+func (v *Volume) startAt(snapshot anchor.Snapshot) (err error) {
+	v.current, v.blank = snapshot, len(snapshot.Tree) == 0
+	maps.Copy(v.deltas, snapshot.Carry)
+	v.tree, err = tree.Open(pages{v}, snapshot.RootNode(), v.options.TreeCache)
+	return err
+}
+
+// Blank tells whether the tree had never had a row when it was opened.
+func (v *Volume) Blank() bool { return v.blank }
+
+// replay goes on where the journal's writer stopped. It does not wait for the
+// uploads, so that a volume whose store is full can be mounted and emptied.
 func (v *Volume) replay(snapshot anchor.Snapshot, packs map[pack.ID][]byte) error {
 	for id, sealed := range packs {
 		// The store may have got the whole of a pack of which the journal has the start.
-		_, err := v.store.Get(v.ctx, pack.Name(id), 0, make([]byte, 1))
-		if errors.Is(err, store.ErrMissing) {
-			err = v.store.Put(v.ctx, pack.Name(id), sealed)
-		}
-		if err != nil {
+		if _, err := v.store.Get(v.ctx, pack.Name(id), 0, make([]byte, 1)); errors.Is(err, store.ErrMissing) {
+			v.packs.Adopt(id, sealed)
+		} else if err != nil {
 			return err
 		}
 	}
-	v.committed = snapshot
-	return v.chain.Commit(v.ctx, snapshot)
+	if err := errors.Join(v.journal.DropTail(), v.startAt(snapshot)); err != nil {
+		return err
+	}
+	v.journaled.Store(v.changes.Add(1))
+	for id := range packs {
+		if err := v.ifStray(id, func() { v.dead = append(v.dead, id) }); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // Close commits all changes. If the store does not take them, it leaves them in
@@ -168,6 +178,7 @@ func (v *Volume) Close() error {
 func (v *Volume) Abort() (err error) {
 	v.cancel()
 	v.background.Wait()
+	take(v.committing)() // no commit may outlive the state folder's lock
 	if v.packs != nil {
 		v.packs.Wait()
 	}

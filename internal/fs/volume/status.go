@@ -3,13 +3,14 @@ package volume
 import (
 	"cmp"
 	"context"
+	"log/slog"
 
 	"github.com/cloakroom/cloakroom/internal/fs/anchor"
 	"github.com/cloakroom/cloakroom/internal/fs/pack"
 	"github.com/cloakroom/cloakroom/internal/seal"
 )
 
-// Status is a volume's figures. Sizes are in bytes, and lag a commit behind.
+// Status is a volume's figures. Sizes are in bytes, as of the last commit.
 type Status struct {
 	Store   string `json:"store"`
 	Format  int    `json:"format"`
@@ -33,6 +34,9 @@ func (v *Volume) Status() Status {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	s.Stored, s.Live = v.committed.Stored, v.committed.Live
+	for _, usage := range v.committed.Carry {
+		s.Stored, s.Live = s.Stored+int64(usage.Slices)*pack.SliceSize, s.Live+usage.Live
+	}
 	return s
 }
 
@@ -74,9 +78,11 @@ func (c *Committed) Release() {
 	c.volume.retainers--
 }
 
-// Empty tells whether the store's tree has never had a row.
-func (v *Volume) Empty() bool {
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	return len(v.committed.Tree) == 0
+// Alarms counts the operations that met tampering.
+func (v *Volume) Alarms() uint64 { return v.alarms.Load() }
+
+// Alarm counts and logs tampering.
+func (v *Volume) Alarm(path string, err error) {
+	v.alarms.Add(1)
+	slog.Error("the store was tampered with", "path", path, "error", err)
 }

@@ -98,15 +98,7 @@ func (v *Volume) Sweep() error {
 		if !ours {
 			return nil
 		}
-		return v.View(func(tx *tree.Tx) error {
-			if _, changing := v.deltas[id]; changing || v.packs.Busy(id) || tx.Damaged(rows.PackKey(id)) {
-				return nil
-			}
-			if _, known := tx.Get(rows.PackKey(id)); !known {
-				tx.Then(func() { strays = append(strays, id) })
-			}
-			return nil
-		})
+		return v.ifStray(id, func() { strays = append(strays, id) })
 	})
 	if err != nil && !errors.Is(err, errEnough) {
 		return err
@@ -124,4 +116,17 @@ func (v *Volume) Sweep() error {
 		return err
 	}
 	return v.EmptyTrash()
+}
+
+// ifStray calls found, under the tree's lock, if the volume does not know the pack.
+func (v *Volume) ifStray(id pack.ID, found func()) error {
+	return v.View(func(tx *tree.Tx) error {
+		if _, changing := v.deltas[id]; changing || v.packs.Busy(id) || tx.Damaged(rows.PackKey(id)) {
+			return nil
+		}
+		if _, known := tx.Get(rows.PackKey(id)); !known {
+			tx.Then(found)
+		}
+		return nil
+	})
 }

@@ -27,17 +27,17 @@ type Volume struct {
 	// Blocks reads file data.
 	Blocks *pack.Cache
 
-	options    Options
-	state      *anchor.State
-	store      *store.Reserved
-	packs      *pack.Writer
-	tree       *tree.Tree
-	chain      *anchor.Chain
-	journal    *journal.Journal
-	ctx        context.Context
-	cancel     context.CancelFunc
-	background sync.WaitGroup
-	unreplayed bool
+	options           Options
+	state             *anchor.State
+	store             *store.Reserved
+	packs             *pack.Writer
+	tree              *tree.Tree
+	chain             *anchor.Chain
+	journal           *journal.Journal
+	ctx               context.Context
+	cancel            context.CancelFunc
+	background        sync.WaitGroup
+	unreplayed, blank bool
 
 	// The tree's lock guards these.
 	current anchor.Snapshot // the last one taken
@@ -47,6 +47,7 @@ type Volume struct {
 
 	// Counts of changes: made, in the store, and in the journal.
 	changes, stored, journaled atomic.Uint64
+	alarms                     atomic.Uint64
 	// room is how much more may be written before the disk is asked again.
 	room atomic.Int64
 

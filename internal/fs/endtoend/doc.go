@@ -1,0 +1,2 @@
+// Package endtoend tests the real binary, through real mounts.
+package endtoend

@@ -1,0 +1,3 @@
+// Package scenario tests the file system in process, on a store that can be
+// interrupted, filled and tampered with at any request.
+package scenario

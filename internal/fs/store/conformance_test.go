@@ -1,0 +1,123 @@
+package store_test
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"maps"
+	"os"
+	"path/filepath"
+	"syscall"
+	"testing"
+
+	"github.com/cloakroom/cloakroom/internal/bench/fsbench/rig"
+	"github.com/cloakroom/cloakroom/internal/fs/fstest"
+	"github.com/cloakroom/cloakroom/internal/fs/store"
+)
+
+var must = fstest.Must
+
+func newFolder(t *testing.T) store.Folder {
+	folder := store.Folder(filepath.Join(t.TempDir(), "store"))
+	must(t, folder.Create())
+	return folder
+}
+
+func listing(t *testing.T, s store.Store, folder string) map[string]int64 {
+	t.Helper()
+	sizes := map[string]int64{}
+	must(t, s.List(t.Context(), folder, func(o store.Object) error {
+		sizes[o.Name] = o.Size
+		return nil
+	}))
+	return sizes
+}
+
+func TestConformance(t *testing.T) {
+	t.Run("folder", func(t *testing.T) { conform(t, newFolder(t)) })
+	t.Run("memory", func(t *testing.T) { conform(t, fstest.NewMemory(nil)) })
+	t.Run("s3", func(t *testing.T) {
+		server := fstest.S3(t)
+		neighbour, err := store.NewS3(rig.Bucket+"/a b+ü/volume2", server.Config())
+		must(t, err)
+		must(t, neighbour.Put(t.Context(), "packs/00/other", []byte("x")))
+		s, err := store.NewS3(rig.Bucket+"/a b+ü/volume/", server.Config())
+		must(t, err)
+		conform(t, s)
+	})
+}
+
+func conform(t *testing.T, s store.Store) {
+	ctx, data := t.Context(), fstest.Noise(1, 300_000)
+	if _, err := s.Get(ctx, "packs/ab/one", 0, make([]byte, 1)); !errors.Is(err, store.ErrMissing) {
+		t.Fatalf("an absent object: %v", err)
+	}
+	if got := listing(t, s, "packs"); len(got) != 0 {
+		t.Fatalf("an empty store lists %v", got)
+	}
+	for range 2 {
+		must(t, s.Put(ctx, "packs/ab/one", data))
+	}
+	for _, c := range [][2]int{{0, 1}, {0, 300_000}, {4096, 8192}, {299_999, 10}, {0, 1 << 20}, {300_000, 1}, {1 << 30, 5}} {
+		dst := make([]byte, c[1])
+		n, err := s.Get(ctx, "packs/ab/one", int64(c[0]), dst)
+		if want := data[min(c[0], len(data)):min(c[0]+c[1], len(data))]; err != nil || !bytes.Equal(dst[:n], want) {
+			t.Errorf("range %v: %d bytes, %v; want %d", c, n, err, len(want))
+		}
+	}
+	for _, large := range [][]byte{fstest.Noise(3, 2<<20), fstest.Noise(4, 2<<20)[3:]} { // aligned, and not
+		must(t, s.Put(ctx, "large/one", large))
+		dst := make([]byte, 3<<20)
+		if n, err := s.Get(ctx, "large/one", 0, dst); err != nil || !bytes.Equal(dst[:n], large) {
+			t.Errorf("%d bytes of %d: %v", n, len(large), err)
+		}
+	}
+	want := map[string]int64{}
+	for i := range 20 {
+		name := fmt.Sprintf("packs/%02x/%d", i%3, i)
+		want[name] = int64(i + 1)
+		must(t, s.Put(ctx, name, data[:i+1]))
+	}
+	must(t, s.Put(ctx, "roots/1", data[:1]))
+	for range 2 {
+		must(t, s.Delete(ctx, "packs/ab/one"))
+	}
+	if got := listing(t, s, "packs"); !maps.Equal(got, want) {
+		t.Errorf("listed %v, want %v", got, want)
+	}
+	if _, err := s.Get(ctx, "packs/ab/one", 0, make([]byte, 1)); !errors.Is(err, store.ErrMissing) {
+		t.Errorf("a deleted object: %v", err)
+	}
+}
+
+func TestFolderThatIsAwayHasLostNothing(t *testing.T) {
+	for _, folder := range []string{t.TempDir(), filepath.Join(t.TempDir(), "absent")} {
+		s := store.Folder(folder)
+		if _, err := s.Get(t.Context(), "packs/ab/one", 0, make([]byte, 1)); err == nil || errors.Is(err, store.ErrMissing) {
+			t.Errorf("Get: %v", err)
+		}
+		if s.Put(t.Context(), "packs/ab/one", []byte("x")) == nil {
+			t.Error("Put wrote into an empty mount point")
+		}
+	}
+}
+
+func TestFolderIgnoresTraps(t *testing.T) {
+	s, outside := newFolder(t), t.TempDir()
+	must(t, os.Symlink(outside, string(s)+"/packs"))
+	if s.Put(t.Context(), "packs/ab/one", []byte("x")) == nil {
+		t.Error("Put followed a link out of the store")
+	}
+	must(t, syscall.Mkfifo(string(s)+"/roots/fifo", 0o600))
+	if _, err := s.Get(t.Context(), "roots/fifo", 0, make([]byte, 1)); !errors.Is(err, store.ErrMissing) {
+		t.Errorf("a FIFO: %v", err)
+	}
+}
+
+func TestLocateRefuses(t *testing.T) {
+	for _, location := range []string{"", "gs://bucket", "s3://", "s3://b", "s3://bucket/a/../b", "s3://bucket/a//b"} {
+		if _, err := store.Locate(location); err == nil {
+			t.Errorf("%q was accepted", location)
+		}
+	}
+}
