@@ -5,10 +5,12 @@ import (
 	"fmt"
 	"io"
 	"net/http"
+	"net/http/httptest"
 	"os"
 	"path/filepath"
 	"regexp"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -146,6 +148,32 @@ func TestOpenFilesOutliveAnOutage(t *testing.T) {
 	s.finish(m)
 	m = s.mount()
 	expectFile(t, s.path("file"), append(noise(1, 1<<20), "unsent"...))
+	s.finish(m)
+}
+
+func TestFlakyS3(t *testing.T) {
+	s, server := newS3Site(t)
+	var requests atomic.Int64
+	server.Meddle(func(w http.ResponseWriter, r *http.Request, next http.Handler) {
+		switch requests.Add(1) % 5 {
+		case 1:
+			http.Error(w, "<Error><Code>SlowDown</Code></Error>", http.StatusServiceUnavailable)
+		case 3:
+			next.ServeHTTP(httptest.NewRecorder(), r)
+			panic(http.ErrAbortHandler)
+		default:
+			next.ServeHTTP(w, r)
+		}
+	})
+	m := s.mount()
+	for i := range 5 {
+		must(t, writeSynced(s.path(fmt.Sprint(i)), noise(i, 5<<20)))
+	}
+	s.finish(m)
+	m = s.mount()
+	for i := range 5 {
+		expectFile(t, s.path(fmt.Sprint(i)), noise(i, 5<<20))
+	}
 	s.finish(m)
 }
 

@@ -81,7 +81,7 @@ func TestFullQuota(t *testing.T) {
 	}
 	must(t, f.Close())
 	f = s.open()
-	for i := 0; i < files-1; i++ {
+	for i := range files - 1 {
 		if expect(t, f, name(i), noise(i, 20_000)); i%3 != 0 {
 			must(t, f.Remove(nil, top, name(i), false))
 		}

@@ -157,11 +157,12 @@ func (v *Volume) commitRegularly() {
 			v.noteFence(v.chain.Overtaken(v.ctx))
 		}
 		err := v.Commit()
-		if errors.Is(err, integrity.ErrTampered) {
+		switch {
+		case errors.Is(err, integrity.ErrTampered):
 			v.Alarm("/", err)
-		} else if err != nil && !failed && v.ctx.Err() == nil {
+		case err != nil && !failed && v.ctx.Err() == nil:
 			slog.Warn("cannot commit; will keep trying", "error", err)
-		} else if err == nil && failed {
+		case err == nil && failed:
 			slog.Info("commits work again")
 		}
 		failed = err != nil
