@@ -204,6 +204,26 @@ func TestReplayKeepsAPackThatGrewAfterItWasJournaled(t *testing.T) {
 	expectSound(t, f)
 }
 
+func TestJournalOutlivesACheckAndASecondCrash(t *testing.T) {
+	s := newSite(t)
+	s.options.LocalSync = true
+	for i := range 3 {
+		f := s.open()
+		put(t, f, name(i), noise(i, 30_000))
+		must(t, errors.Join(f.Sync(), f.Abort()))
+		reader := *s
+		reader.options.ReadOnly = true
+		f = reader.open()
+		expectSound(t, f)
+		must(t, f.Close())
+	}
+	f := s.open()
+	for i := range 3 {
+		expect(t, f, name(i), noise(i, 30_000))
+	}
+	expectSound(t, f)
+}
+
 func TestTornHeadFallsBackToTheOtherSlot(t *testing.T) {
 	s := newSite(t)
 	f := s.open()

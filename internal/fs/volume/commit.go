@@ -71,6 +71,9 @@ func (v *Volume) trimJournal() {
 // Commit returns once the store has all changes so far. Callers who wait
 // together share one commit, and its failure.
 func (v *Volume) Commit() error {
+	if v.options.ReadOnly {
+		return nil // and the journal, which was not replayed, must stay
+	}
 	err := v.commitUpTo(v.changes.Load())
 	select {
 	case v.journaling <- struct{}{}:
