@@ -168,7 +168,7 @@ func depths(s *subject) (figures []float64) {
 	}
 	for depth := range deepest + 1 {
 		s.mountCold()
-		for _, kind := range []string{"/cold", "/hot"} {
+		for _, kind := range []string{"/new-cold", "/new-hot"} { // neighbours in the tree
 			figures = append(figures, 1000*s.seconds(func() error { return os.WriteFile(folder(depth)+kind, nil, 0o600) }))
 		}
 	}
