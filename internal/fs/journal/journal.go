@@ -56,6 +56,10 @@ func (j *Journal) Size() int64 { return j.size }
 // Append durably adds a snapshot and the pieces that it needs. If it fails, the
 // next call writes over what it left.
 func (j *Journal) Append(pieces []pack.Piece, snapshot anchor.Snapshot) error {
+	id, sealed := anchor.SealJSON(j.key, purpose, snapshot)
+	if len(sealed) > pack.MaxSlices*pack.SliceSize {
+		return errors.New("the snapshot would be too large to read back")
+	}
 	out := bufio.NewWriterSize(io.NewOffsetWriter(j.file, j.size), 256<<10)
 	size := j.size
 	frame := func(kind byte, piece pack.Piece) {
@@ -69,7 +73,6 @@ func (j *Journal) Append(pieces []pack.Piece, snapshot anchor.Snapshot) error {
 	for _, piece := range pieces {
 		frame(pieceFrame, piece)
 	}
-	id, sealed := anchor.SealJSON(j.key, purpose, snapshot)
 	frame(snapshotFrame, pack.Piece{Pack: id, Sealed: sealed})
 	if err := errors.Join(out.Flush(), j.file.Sync()); err != nil {
 		return errors.Join(err, j.DropTail())

@@ -19,13 +19,16 @@ func DecodeUsage(value string) anchor.Usage {
 
 // snapshot writes the dirty nodes into packs, and calls taken, under the tree's
 // lock, when v.current is the volume as it stands. With closing, all its packs
-// are on their way to the store.
+// are on their way to the store. Without, it is for the journal and must not
+// need the store, so it leaves the pack table alone and carries every delta.
 func (v *Volume) snapshot(closing bool, taken func()) error {
 	return v.View(func(tx *tree.Tx) error {
 		v.noteSizes(closing) // this may be repeated, so it need not wait for Then
-		for id, delta := range v.deltas {
-			if err := v.fold(tx, id, delta); err != nil {
-				return err
+		if closing {
+			for id, delta := range v.deltas {
+				if err := v.fold(tx, id, delta); err != nil {
+					return err
+				}
 			}
 		}
 		tx.Then(func() {
