@@ -190,7 +190,7 @@ func (w *Writer) read(span Span, dst []byte) bool {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	p := w.unsent[span.Pack]
-	if p == nil {
+	if p == nil || int(span.End()) > p.length() { // an adopted pack may lack its end
 		return false
 	}
 	scratch := make([]byte, 0, Payload)

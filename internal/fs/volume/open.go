@@ -125,29 +125,6 @@ func (v *Volume) startAt(snapshot anchor.Snapshot) (err error) {
 // Blank tells whether the tree had never had a row when it was opened.
 func (v *Volume) Blank() bool { return v.blank }
 
-// replay goes on where the journal's writer stopped. It does not wait for the
-// uploads, so that a volume whose store is full can be mounted and emptied.
-func (v *Volume) replay(snapshot anchor.Snapshot, packs map[pack.ID][]byte) error {
-	for id, sealed := range packs {
-		// The store may have got the whole of a pack of which the journal has the start.
-		if _, err := v.store.Get(v.ctx, pack.Name(id), 0, make([]byte, 1)); errors.Is(err, store.ErrMissing) {
-			v.packs.Adopt(id, sealed)
-		} else if err != nil {
-			return err
-		}
-	}
-	if err := errors.Join(v.journal.DropTail(), v.startAt(snapshot)); err != nil {
-		return err
-	}
-	v.journaled.Store(v.changes.Add(1))
-	for id := range packs {
-		if err := v.ifStray(id, func() { v.dead = append(v.dead, id) }); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
 // Close commits all changes. If the store does not take them, it leaves them in
 // the journal for the next Open, and still fails.
 func (v *Volume) Close() error {
