@@ -162,3 +162,28 @@ func TestOpeningReadsLittleOfALargeDirectory(t *testing.T) {
 		t.Errorf("%d reads", gets.Load())
 	}
 }
+
+// SIGTERM closes a volume under its readers, and removes their unlinked files in steps.
+func TestCloseShowsAReaderNoHalfRemovedFile(t *testing.T) {
+	s := newSite(t)
+	s.options.TreeCache, s.options.BlockCache = 300<<10, 1
+	f := s.open()
+	n, err := f.Make(nil, top, "comb", vfs.New{Mode: syscall.S_IFREG})
+	must(t, err)
+	for at := uint64(0); at < 10_000; at += 2 {
+		must(t, f.Write(nil, n.Ino, at, []byte{1}))
+	}
+	must(t, errors.Join(f.Remove(nil, top, "comb", false), f.Sync(), f.Reap(t.Context())))
+	var reading atomic.Bool
+	s.store.SetHook(func(verb, _ string, after bool) error {
+		if verb == "get" && !after && !reading.Swap(true) {
+			defer reading.Store(false)
+			first := []byte{0xee}
+			if _, err := f.Read(n.Ino, 0, first); err == nil && first[0] != 1 {
+				t.Errorf("read %d, where 1 was written", first[0])
+			}
+		}
+		return nil
+	})
+	must(t, f.Close())
+}

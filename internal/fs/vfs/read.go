@@ -15,6 +15,8 @@ func (f *FS) locate(ino, from, to uint64, limit int) (size uint64, parts []rows.
 			return err
 		} else if n.IsDir() {
 			return syscall.EISDIR
+		} else if n.Links == 0 && f.closing.Load() {
+			return syscall.ESTALE // its extents may be going, which would read as zeros
 		}
 		size, parts = n.Size, t.extents(ino, from, min(to, n.Size), limit)
 		for i := range parts {

@@ -10,6 +10,7 @@ import (
 	"log/slog"
 	"os"
 	"sync"
+	"sync/atomic"
 	"syscall"
 
 	"github.com/cloakroom/cloakroom/internal/fs/rows"
@@ -30,6 +31,7 @@ type FS struct {
 	reaper  sync.WaitGroup
 	wake    chan struct{}
 	reaping chan struct{} // one round of chores at a time
+	closing atomic.Bool   // holds no longer keep a file whole
 
 	mu sync.Mutex
 	// holds counts what callers know of each inode. One that is held outlives its last name.
@@ -83,6 +85,7 @@ func (f *FS) makeRoot() error {
 // Close commits all changes. See volume.Volume.Close.
 func (f *FS) Close() error {
 	f.stop()
+	f.closing.Store(true)
 	f.mu.Lock()
 	clear(f.holds)
 	f.mu.Unlock()
