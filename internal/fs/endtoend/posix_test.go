@@ -90,6 +90,9 @@ func TestNamesHolesAndLimits(t *testing.T) {
 	if err := os.WriteFile(s.path(strings.Repeat("n", 256)), nil, 0o600); !errors.Is(err, unix.ENAMETOOLONG) {
 		t.Errorf("a name of 256 bytes: %v", err)
 	}
+	if err := unix.Setxattr(s.dir, "user.", nil, 0); !errors.Is(err, unix.EINVAL) {
+		t.Errorf("an attribute without a name: %v", err)
+	}
 	target := strings.Repeat("t", 4095)
 	must(t, os.Symlink(target, s.path("link")))
 	file, err := os.Create(s.path("sparse"))
@@ -146,6 +149,33 @@ func TestListingWhileTheDirectoryChanges(t *testing.T) {
 		if n := seen[fmt.Sprint("file", i)]; n != 1 {
 			t.Fatalf("file%d was listed %d times", i, n)
 		}
+	}
+	s.finish(m)
+}
+
+func TestListingEndsThoughEachEntryIsRenamed(t *testing.T) {
+	s := newSite(t)
+	m := s.mount()
+	const count = 1500
+	for i := range count {
+		must(t, os.WriteFile(s.path(fmt.Sprint(i)), nil, 0o600))
+	}
+	dir, err := os.Open(s.dir)
+	must(t, err)
+	listed := 0
+	for ; listed <= count; listed++ {
+		names, err := dir.Readdirnames(1)
+		if errors.Is(err, io.EOF) {
+			break
+		}
+		must(t, err)
+		must(t, os.Rename(s.path(names[0]), s.path(names[0]+".old")))
+	}
+	_, err = dir.Seek(0, io.SeekStart)
+	must(t, err)
+	again, err := dir.Readdirnames(0)
+	if must(t, errors.Join(err, dir.Close())); listed != count || len(again) != count {
+		t.Errorf("of %d entries, %d were listed, and %d after a rewind", count, listed, len(again))
 	}
 	s.finish(m)
 }

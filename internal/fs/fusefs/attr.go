@@ -22,7 +22,8 @@ const (
 
 type adapter struct {
 	fuse.RawFileSystem
-	fs *vfs.FS
+	fs       *vfs.FS
+	listings listings
 }
 
 func (*adapter) String() string { return typeName }
@@ -132,6 +133,8 @@ func (a *adapter) ListXAttr(_ <-chan struct{}, in *fuse.InHeader, dst []byte) (u
 func (a *adapter) SetXAttr(cancel <-chan struct{}, in *fuse.SetXAttrIn, name string, value []byte) fuse.Status {
 	if !supported(name) {
 		return fuse.ENOTSUP
+	} else if strings.IndexByte(name, '.') == len(name)-1 {
+		return fuse.EINVAL // a namespace alone
 	}
 	return status(a.fs.SetXattr(cancel, in.NodeId, name, string(value), in.Flags))
 }

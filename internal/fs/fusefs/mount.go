@@ -28,9 +28,13 @@ const typeName = "cloakroom"
 // Mount mounts f, and returns a channel that is closed once it is unmounted.
 // The mount table names the state folder, so that Find can lead there.
 func Mount(f *vfs.FS, mountpoint, statePath string, allowOther bool) (<-chan struct{}, error) {
-	server, err := fuse.NewServer(&adapter{fuse.NewDefaultRawFileSystem(), f}, mountpoint, &fuse.MountOptions{
+	options := []string{"default_permissions"}
+	if os.Geteuid() != 0 {
+		options = append(options, "noatime") // for fusermount3; mount(2) takes it only as a flag
+	}
+	server, err := fuse.NewServer(&adapter{RawFileSystem: fuse.NewDefaultRawFileSystem(), fs: f}, mountpoint, &fuse.MountOptions{
 		Name: typeName, FsName: strings.ReplaceAll(url.QueryEscape(statePath), "%2F", "/"),
-		AllowOther: allowOther, Options: []string{"default_permissions"},
+		AllowOther: allowOther, Options: options,
 		DirectMount: true, DirectMountFlags: unix.MS_NOSUID | unix.MS_NODEV | unix.MS_NOATIME,
 		MaxWrite: 1 << 20, MaxBackground: 256, DisableSplice: true,
 		ExplicitDataCacheControl: true, EnableSymlinkCaching: true, ExtraCapabilities: fuse.CAP_READDIRPLUS_AUTO,

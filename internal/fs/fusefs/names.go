@@ -9,9 +9,6 @@ import (
 	"github.com/cloakroom/cloakroom/internal/fs/vfs"
 )
 
-// dots is how many offsets of a listing "." and ".." take.
-const dots = 2
-
 func entry(n rows.Inode) fuse.EntryOut {
 	return fuse.EntryOut{NodeId: n.Ino, EntryValid: cacheSeconds, AttrValid: cacheSeconds, Attr: attr(n)}
 }
@@ -78,52 +75,4 @@ func (a *adapter) Rmdir(cancel <-chan struct{}, in *fuse.InHeader, name string) 
 func (a *adapter) Rename(cancel <-chan struct{}, in *fuse.RenameIn, from, to string) fuse.Status {
 	return status(a.fs.Rename(cancel, vfs.Place{Dir: in.NodeId, Name: from}, vfs.Place{Dir: in.Newdir, Name: to},
 		in.Flags, vfs.New{UID: in.Uid, GID: in.Gid}))
-}
-
-func (*adapter) OpenDir(<-chan struct{}, *fuse.OpenIn, *fuse.OpenOut) fuse.Status { return fuse.OK }
-
-func (a *adapter) FsyncDir(<-chan struct{}, *fuse.FsyncIn) fuse.Status {
-	return status(a.fs.Sync())
-}
-
-func (a *adapter) list(in *fuse.ReadIn, perEntry uint32, add func(fuse.DirEntry) bool) fuse.Status {
-	dir, err := a.fs.Stat(in.NodeId)
-	if err != nil {
-		return status(err)
-	}
-	// Before anything is added: the kernel drops a failed reply, holds and all.
-	entries, err := a.fs.List(dir.Ino, max(in.Offset, dots)-dots, int(in.Size/perEntry)+1)
-	if err != nil {
-		return status(err)
-	}
-	for _, dot := range []fuse.DirEntry{{Name: ".", Ino: dir.Ino, Off: 1}, {Name: "..", Ino: dir.Parent, Off: 2}} {
-		if dot.Mode = syscall.S_IFDIR; dot.Off > in.Offset && !add(dot) {
-			return fuse.OK
-		}
-	}
-	for _, e := range entries {
-		if !add(fuse.DirEntry{Name: e.Name, Ino: e.Ino, Mode: uint32(e.Type), Off: e.Cookie + dots}) {
-			break
-		}
-	}
-	return fuse.OK
-}
-
-func (a *adapter) ReadDir(_ <-chan struct{}, in *fuse.ReadIn, out *fuse.DirEntryList) fuse.Status {
-	return a.list(in, 32, out.AddDirEntry)
-}
-
-func (a *adapter) ReadDirPlus(_ <-chan struct{}, in *fuse.ReadIn, out *fuse.DirEntryList) fuse.Status {
-	failed := false
-	return a.list(in, 160, func(e fuse.DirEntry) bool {
-		slot := out.AddDirLookupEntry(e)
-		// An entry without a node is listed all the same, and looked up if it is used.
-		if slot != nil && e.Off > dots && !failed {
-			n, err := a.fs.Lookup(in.NodeId, e.Name)
-			if failed = err != nil; !failed {
-				*slot = entry(n)
-			}
-		}
-		return slot != nil
-	})
 }
