@@ -66,6 +66,11 @@ func TestPermissionsOwnersAndTimes(t *testing.T) {
 		touch setid; chmod 6777 setid; as 5 sh -c 'echo x >>setid'; is %a setid 777
 		chmod 6777 setid; chown 5 setid; is %a setid 777
 		chmod 6777 setid; as 6 truncate -s 0 setid; is %a setid 777
+		chmod 6777 setid; as 6 fallocate -l 9 setid; is %a setid 777
+		chmod 6777 setid; as 6 sh -c ': >setid'; is %a setid 777
+		chmod 6777 setid; echo x >>setid; truncate -s 5 setid; fallocate -l 9 setid; is %a setid 6777
+		as 6 chown : setid || true; is %a setid 6777; as 5 chown : setid; is %a setid 777
+		chown 5 group; is %a group 2777
 		mkfifo fifo; mknod device b 259 70000; is %t,%T device 103,11170
 		touch -d '1901-01-01 00:00:00.123456789 UTC' old; is %y old "$(date -d '1901-01-01 00:00:00.123456789 UTC' '+%F %T.%N %z')"
 		for change in 'chmod 600 fifo' 'chown 1 fifo' 'ln fifo fifo2' 'rm fifo2'; do

@@ -55,7 +55,7 @@ func attr(n rows.Inode) fuse.Attr {
 
 func (a *adapter) GetAttr(_ <-chan struct{}, in *fuse.GetAttrIn, out *fuse.AttrOut) fuse.Status {
 	n, err := a.fs.Stat(in.NodeId)
-	*out = fuse.AttrOut{AttrValid: cacheSeconds, Attr: attr(n)}
+	*out = fuse.AttrOut{AttrValid: attrSeconds(n), Attr: attr(n)}
 	return status(err)
 }
 
@@ -72,6 +72,8 @@ func (a *adapter) SetAttr(cancel <-chan struct{}, in *fuse.SetAttrIn, out *fuse.
 		UID: ifSet(in, fuse.FATTR_UID, in.Uid), GID: ifSet(in, fuse.FATTR_GID, in.Gid),
 		Atime: ifSet(in, fuse.FATTR_ATIME, rows.Time{Sec: in.Atime, Nsec: uint64(in.Atimensec)}),
 		Mtime: ifSet(in, fuse.FATTR_MTIME, rows.Time{Sec: in.Mtime, Nsec: uint64(in.Mtimensec)}),
+
+		DropSetID: a.dropsSetID(in),
 	}
 	// The kernel's clock is coarser than ours, and would set times back.
 	now := rows.Now()
@@ -82,7 +84,7 @@ func (a *adapter) SetAttr(cancel <-chan struct{}, in *fuse.SetAttrIn, out *fuse.
 		change.Mtime = &now
 	}
 	n, err := a.fs.SetAttr(cancel, in.NodeId, change)
-	*out = fuse.AttrOut{AttrValid: cacheSeconds, Attr: attr(n)}
+	*out = fuse.AttrOut{AttrValid: attrSeconds(n), Attr: attr(n)}
 	return status(err)
 }
 

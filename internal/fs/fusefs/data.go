@@ -24,6 +24,11 @@ func (a *adapter) Write(cancel <-chan struct{}, in *fuse.WriteIn, data []byte) (
 	if in.WriteFlags&fuse.WRITE_CACHE != 0 {
 		cancel = nil // nobody would write a mapped page again
 	}
+	if in.WriteFlags&fuse.WRITE_KILL_SUIDGID != 0 {
+		if err := a.dropSetID(cancel, in.NodeId); err != nil {
+			return 0, status(err)
+		}
+	}
 	if err := a.fs.Write(cancel, in.NodeId, in.Offset, data); err != nil {
 		return 0, status(err)
 	}
@@ -36,6 +41,11 @@ func (a *adapter) Fallocate(cancel <-chan struct{}, in *fuse.FallocateIn) fuse.S
 	const zeroing = unix.FALLOC_FL_PUNCH_HOLE | unix.FALLOC_FL_ZERO_RANGE
 	if in.Mode&^(zeroing|unix.FALLOC_FL_KEEP_SIZE) != 0 {
 		return fuse.ENOTSUP
+	}
+	if in.Uid != 0 { // this request has no flag for it
+		if err := a.dropSetID(cancel, in.NodeId); err != nil {
+			return status(err)
+		}
 	}
 	return status(a.fs.Allocate(cancel, in.NodeId, in.Offset, in.Length, in.Mode&zeroing != 0, in.Mode&unix.FALLOC_FL_KEEP_SIZE == 0))
 }

@@ -10,7 +10,7 @@ import (
 )
 
 func entry(n rows.Inode) fuse.EntryOut {
-	return fuse.EntryOut{NodeId: n.Ino, EntryValid: cacheSeconds, AttrValid: cacheSeconds, Attr: attr(n)}
+	return fuse.EntryOut{NodeId: n.Ino, EntryValid: cacheSeconds, AttrValid: attrSeconds(n), Attr: attr(n)}
 }
 
 func (a *adapter) Lookup(_ <-chan struct{}, in *fuse.InHeader, name string, out *fuse.EntryOut) fuse.Status {

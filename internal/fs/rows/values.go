@@ -85,6 +85,17 @@ func (n *Inode) Type() uint64 { return n.Mode & syscall.S_IFMT }
 // IsDir tells whether this is a directory.
 func (n *Inode) IsDir() bool { return n.Type() == syscall.S_IFDIR }
 
+// SetID returns the bits of the mode that a write or a chown clears.
+func (n *Inode) SetID() uint64 {
+	switch {
+	case n.IsDir():
+		return 0
+	case n.Mode&syscall.S_IXGRP == 0:
+		return n.Mode & syscall.S_ISUID
+	}
+	return n.Mode & (syscall.S_ISUID | syscall.S_ISGID)
+}
+
 // Entry is a name in a directory. Its cookie is its place in listings, and is
 // never given out again.
 type Entry struct {

@@ -27,6 +27,7 @@ type Change struct {
 	Mode, UID, GID *uint32
 	Size           *uint64
 	Atime, Mtime   *rows.Time
+	DropSetID      bool
 }
 
 // SetAttr applies a change, and returns the inode as it then is.
@@ -52,6 +53,9 @@ func (f *FS) SetAttr(interrupt Interrupt, ino uint64, c Change) (changed rows.In
 }
 
 func (c Change) apply(n *rows.Inode) {
+	if c.DropSetID {
+		n.Mode &^= n.SetID()
+	}
 	if c.Mode != nil {
 		n.Mode = n.Type() | uint64(*c.Mode&0o7777)
 	}
