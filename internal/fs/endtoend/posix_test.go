@@ -60,6 +60,7 @@ func TestPermissionsOwnersAndTimes(t *testing.T) {
 		mkdir -m 1777 sticky; mkdir -m 2777 group; chgrp 77 group; chmod g+s group; mkdir -m 700 private
 		no as 5 touch denied; no as 5 ls private; no as 5 stat private/x
 		as 5 touch sticky/five; is %u:%g sticky/five 5:5
+		as 5 sh -c 'umask 777; echo made >sticky/closed'; is %a:%s sticky/closed 0:5
 		no as 6 rm -f sticky/five; no as 6 mv sticky/five sticky/six; no as 6 chmod 777 sticky/five
 		no as 5 chown 6 sticky/five; no as 6 touch -d @1 sticky/five; no as 6 truncate -s 1 sticky/five
 		as 5 mkdir group/sub; as 5 touch group/file; is %g:%a group/sub 77:2755; is %g group/file 77

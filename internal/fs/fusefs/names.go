@@ -30,9 +30,10 @@ func (a *adapter) create(cancel <-chan struct{}, in *fuse.InHeader, name string,
 	return status(err)
 }
 
-func (a *adapter) Create(cancel <-chan struct{}, in *fuse.CreateIn, name string, out *fuse.CreateOut) fuse.Status {
-	out.OpenFlags = fuse.FOPEN_KEEP_CACHE
-	return a.create(cancel, &in.InHeader, name, vfs.New{Mode: syscall.S_IFREG | in.Mode&0o7777}, &out.EntryOut)
+// Create answers ENOSYS, so that the kernel uses Mknod and opens the file without
+// asking. It then has nothing to release either.
+func (*adapter) Create(<-chan struct{}, *fuse.CreateIn, string, *fuse.CreateOut) fuse.Status {
+	return fuse.ENOSYS
 }
 
 func (a *adapter) Tmpfile(cancel <-chan struct{}, in *fuse.CreateIn, out *fuse.CreateOut) fuse.Status {
