@@ -14,6 +14,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"strconv"
 	"strings"
 
@@ -46,6 +47,7 @@ func Mount(f *vfs.FS, mountpoint, statePath string, allowOther bool) (<-chan str
 	if err != nil {
 		return nil, fmt.Errorf("cannot mount on %s: %w", mountpoint, err)
 	}
+	spareProcessors()
 	ended := make(chan struct{})
 	go func() {
 		defer close(ended)
@@ -55,6 +57,16 @@ func Mount(f *vfs.FS, mountpoint, statePath string, allowOther bool) (<-chan str
 		return nil, errors.Join(fmt.Errorf("cannot mount on %s: %w", mountpoint, err), Unmount(mountpoint, true))
 	}
 	return ended, nil
+}
+
+// spareProcessors adds one of Go's for each goroutine that may wait for a request.
+// With none idle, the runtime takes theirs away, and each request must win one
+// back. It must follow NewServer, which allows more readers the more there are.
+func spareProcessors() {
+	const mostReaders = 16
+	if n := runtime.GOMAXPROCS(0); os.Getenv("GOMAXPROCS") == "" {
+		runtime.GOMAXPROCS(n + min(n, mostReaders) + 2)
+	}
 }
 
 // Unmount fails if the mount is in use, unless lazy is set.
