@@ -11,11 +11,12 @@ import (
 func (f *FS) locate(ino, from, to uint64, limit int) (size uint64, parts []rows.Extent, err error) {
 	err = f.view(func(t *txn) error {
 		n, err := t.inode(ino)
-		if err != nil {
+		switch {
+		case err != nil:
 			return err
-		} else if n.IsDir() {
+		case n.IsDir():
 			return syscall.EISDIR
-		} else if n.Links == 0 && f.closing.Load() {
+		case n.Links == 0 && f.closing.Load():
 			return syscall.ESTALE // its extents may be going, which would read as zeros
 		}
 		size, parts = n.Size, t.extents(ino, from, min(to, n.Size), limit)
