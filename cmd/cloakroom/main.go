@@ -74,7 +74,7 @@ func newRootCommand() *cobra.Command {
 		SilenceUsage:  true,
 	}
 	root.SetFlagErrorFunc(func(_ *cobra.Command, err error) error { return usageError{err} })
-	root.AddCommand(newCacheCommand(), newBenchCommand())
+	root.AddCommand(newCacheCommand(), newSQLCommand(), newBenchCommand())
 	refuseStrayArguments(root)
 	return root
 }

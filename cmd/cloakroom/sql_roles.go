@@ -1,0 +1,118 @@
+package main
+
+import (
+	"context"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/cloakroom/cloakroom/internal/flagvalue"
+	"github.com/cloakroom/cloakroom/internal/monitor"
+	"github.com/cloakroom/cloakroom/internal/sql/clue"
+	"github.com/cloakroom/cloakroom/internal/sql/service"
+)
+
+const defaultNATS = "127.0.0.1:4222"
+
+func newSQLServeCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use:     "serve",
+		Short:   "Run gateway, edge and home in one process",
+		Example: "  cloakroom sql serve --database postgres://postgres@db/shop --state ./state --listen 6432",
+	}
+	f := newSQLFlags(command, service.Serve)
+	f.addDatabase(superuserURL)
+	f.addState()
+	f.addGateway()
+	f.addMemory()
+	f.addHTTP()
+	return command
+}
+
+func newSQLHomeCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use:     "home",
+		Short:   "Follow the database and publish clues (trusted)",
+		Example: "  cloakroom sql home --database postgres://postgres@db/shop --state ./state",
+	}
+	f := newSQLFlags(command, func(ctx context.Context, o service.Options) error {
+		if o.NATS != "" && command.Flags().Changed("listen") {
+			return usageErrorf("--listen is for the embedded NATS server, which --nats replaces")
+		}
+		return service.Home(ctx, o)
+	})
+	f.addDatabase(superuserURL)
+	f.addState()
+	f.addListen(defaultNATS, "`address` of the embedded NATS server")
+	f.addNATS("", "use the NATS server at this `URL` instead")
+	f.addHTTP()
+	return command
+}
+
+func newSQLEdgeCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use:     "edge",
+		Short:   "Hold sealed results (untrusted, has no key)",
+		Example: "  cloakroom sql edge --nats nats://home:4222 --memory 1024",
+	}
+	f := newSQLFlags(command, service.Edge)
+	f.addNATS("nats://"+defaultNATS, "`URL` of the NATS server")
+	f.addMemory()
+	f.addHTTP()
+	return command
+}
+
+func newSQLGatewayCommand() *cobra.Command {
+	command := &cobra.Command{
+		Use:     "gateway",
+		Short:   "Serve PostgreSQL clients (trusted)",
+		Example: "  cloakroom sql gateway --database postgres://db --state ./state --nats nats://home:4222",
+	}
+	f := newSQLFlags(command, service.Gateway)
+	f.addDatabase("`URL` of the server; only its address and TLS settings are used")
+	f.addState()
+	f.addNATS("nats://"+defaultNATS, "`URL` of the NATS server")
+	f.addGateway()
+	f.addHTTP()
+	return command
+}
+
+func (f *sqlFlags) addListen(address, usage string) {
+	f.Listen = address
+	f.set.Var(flagvalue.Parsed(&f.Listen, monitor.ParseAddress), "listen", usage)
+}
+
+func (f *sqlFlags) addNATS(url, usage string) {
+	f.NATS = url
+	f.set.Var(flagvalue.Text(&f.NATS), "nats", usage)
+}
+
+func (f *sqlFlags) addMemory() {
+	f.Memory = 256 << 20
+	f.set.Var(flagvalue.Megabytes(&f.Memory), "memory", "bound on the edge's results and their index")
+}
+
+func (f *sqlFlags) addHTTP() {
+	f.set.Var(flagvalue.Parsed(&f.HTTP, monitor.ParseAddress), "http", "serve /metrics and /healthz on this `address`")
+}
+
+func (f *sqlFlags) addGateway() {
+	f.addListen("127.0.0.1:6432", "`address` for clients: HOST:PORT, or a port on loopback")
+	f.set.Var(flagvalue.Text(&f.TLSCert), "tls-cert", "require TLS of clients, with the certificate in this `file`")
+	f.set.Var(flagvalue.Text(&f.TLSKey), "tls-key", "`file` with the certificate's key")
+	f.set.DurationVar(&f.Cache.MaxAge, "max-age", 5*time.Minute, "never serve an older result, whatever the edge does")
+	f.set.Float64Var(&f.auditPercent, "audit", 0.5, "`percentage` of hits to compare with the database")
+}
+
+func (f *sqlFlags) checkGateway() error {
+	switch {
+	case (f.TLSCert == "") != (f.TLSKey == ""):
+		return usageErrorf("--tls-cert and --tls-key go together")
+	case f.Cache.MaxAge < clue.Lease:
+		return usageErrorf("--max-age must be at least %v", clue.Lease)
+	case f.auditPercent >= 0 && f.auditPercent <= 100:
+		f.Cache.AuditShare = f.auditPercent / 100
+		return nil
+	}
+	return usageErrorf("--audit must be from 0 to 100")
+}

@@ -1,0 +1,111 @@
+package gateway
+
+import (
+	"errors"
+	"time"
+
+	"github.com/cloakroom/cloakroom/internal/sql/wire"
+)
+
+func (s *session) readClient() error {
+	for {
+		if !s.requests.Ready() {
+			if err := s.upstream.Flush(); err != nil {
+				return err
+			}
+		}
+		if err := s.request(); err != nil {
+			return err
+		}
+	}
+}
+
+func (s *session) request() error {
+	first, err := s.requests.Peek(0)
+	switch {
+	case errors.Is(err, wire.ErrBeyondWindow):
+	case err != nil:
+		return err
+	case first.Type() == wire.Query:
+		return s.simpleQuery(s.requests.Take(len(first)))
+	case !s.unsynced && (first.Type() == wire.Parse || first.Type() == wire.Bind):
+		if handled, err := s.extendedQuery(first); handled || err != nil {
+			return err
+		}
+	}
+	message, err := s.requests.Next()
+	if err != nil {
+		return err
+	}
+	if message.Type() == wire.Execute || message.Type() == wire.Query {
+		s.cache.Counters.Bypasses.Add(1)
+	}
+	if err := s.send(message, s.stepOf(message)); err != nil {
+		return err
+	}
+	return s.requests.Rest(s.write)
+}
+
+// stepOf returns an empty step for a message that gets no reply.
+func (s *session) stepOf(message wire.Message) step {
+	next, fields := step{message: message.Type()}, message.Fields()
+	switch message.Type() {
+	case wire.Parse:
+		next.statement, next.prepared = s.prepare(message)
+	case wire.Bind:
+		next.portal = fields.Name()
+		next.statement = fields.Name()
+	case wire.Execute:
+		next.portal = fields.Name()
+	case wire.Describe, wire.Close:
+		if next.target = byte(fields.Uint(1)); next.target == wire.Statement {
+			next.statement = fields.Name()
+		} else {
+			next.portal = fields.Name()
+		}
+	case wire.Query, wire.FunctionCall:
+		next.effect = anyEffect
+	case wire.CopyDone, wire.CopyFail:
+		next.message = wire.CopyDone
+	case wire.Sync:
+	default:
+		return step{}
+	}
+	return next
+}
+
+// send passes a client's message on.
+func (s *session) send(message wire.Message, next step) error {
+	if next.message == 0 {
+		return s.write(message)
+	}
+	if err := s.sendHidden(s.debt.due(next)); err != nil {
+		return err
+	}
+	switch next.message {
+	case wire.Sync, wire.Query, wire.FunctionCall:
+		s.unsynced, s.lastSent = false, time.Now()
+	case wire.CopyDone:
+	default:
+		s.unsynced = true
+	}
+	if err := s.mirror.push(next); err != nil {
+		return err
+	}
+	return s.write(message)
+}
+
+// sendHidden sends messages of the gateway's own.
+func (s *session) sendHidden(messages []byte) error {
+	for message := range wire.Split(messages) {
+		if err := s.mirror.push(step{message: message.Type(), hidden: true}); err != nil {
+			return err
+		}
+	}
+	return s.write(messages)
+}
+
+func (s *session) write(data []byte) error {
+	_, err := s.upstream.Write(data)
+	return err
+}

@@ -1,0 +1,112 @@
+package lookaside
+
+import (
+	"context"
+	"log/slog"
+	"time"
+
+	"github.com/cloakroom/cloakroom/internal/sql/clue"
+	"github.com/cloakroom/cloakroom/internal/sql/plan"
+)
+
+const (
+	renewInterval = clue.Lease / 5
+	renewTimeout  = clue.Lease / 2
+	// clockSlack allows for clocks that run at different rates.
+	clockSlack = clue.Lease / 100
+)
+
+// Lease says that the edge has applied every commit that was visible when it was
+// asked for. It is good for clue.Lease from then.
+type Lease struct {
+	plan.Barrier
+	asked time.Time
+	epoch *epoch
+}
+
+func (l *Lease) age() time.Duration { return time.Since(l.asked) }
+func (l *Lease) valid() bool        { return l != nil && l.age() < clue.Lease-clockSlack }
+
+// Lease returns nil if there is no valid one.
+func (c *Cache) Lease() *Lease {
+	if lease := c.lease.Load(); lease.valid() {
+		return lease
+	}
+	return nil
+}
+
+// Run keeps the lease fresh until ctx ends.
+func (c *Cache) Run(ctx context.Context) {
+	for held := false; ; {
+		err := c.renew(ctx)
+		switch {
+		case err == nil && !held:
+			held = true
+			slog.Info("the gateway is caching")
+		case held && c.Lease() == nil && ctx.Err() == nil:
+			held = false
+			slog.Warn("the gateway has lost its lease; queries go to the database", "error", err)
+		}
+		select {
+		case <-ctx.Done():
+			return
+		case <-time.After(renewInterval):
+		}
+	}
+}
+
+func (c *Cache) renew(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, renewTimeout)
+	defer cancel()
+	asked := time.Now()
+	barrier, err := c.home.Barrier(ctx)
+	if err == nil {
+		err = c.edge.Await(ctx, barrier.Position)
+	}
+	if c.failing.Store(err != nil); err != nil {
+		return err
+	}
+	c.renewal.Lock()
+	defer c.renewal.Unlock()
+	switch old := c.lease.Load(); {
+	case old != nil && old.asked.After(asked):
+	case old != nil && old.Position.Epoch == barrier.Position.Epoch:
+		c.lease.Store(&Lease{barrier, asked, old.epoch})
+	default:
+		c.lease.Store(&Lease{barrier, asked, newEpoch(c.key, barrier.Position.Epoch)})
+	}
+	return nil
+}
+
+// Risk is how likely it is that a session has written.
+type Risk byte
+
+const (
+	// Clean means that it has not.
+	Clean Risk = iota
+	// Unproved is a read with no plan yet, which calls nothing unfamiliar. It can
+	// only have written through a view, a policy or an operator.
+	Unproved
+	// Dirty is anything else.
+	Dirty
+)
+
+// Fence returns once no gateway of this edge can serve a result from before the
+// commits that are visible now. It cannot fail, and takes at most clue.Lease.
+func (c *Cache) Fence(risk Risk) {
+	ctx, cancel := context.WithTimeout(context.Background(), clue.Lease)
+	defer cancel()
+	if !c.failing.Load() && c.renew(ctx) == nil {
+		return
+	}
+	c.Counters.Unconfirmed.Add(1)
+	// With nobody to tell, all that is left is to outlast the leases. Doing so for
+	// unproved reads would make every read slow for as long as the outage lasts.
+	if risk == Unproved {
+		ctx, cancel = context.WithTimeout(ctx, clue.Lease/20)
+		defer cancel()
+	}
+	if c.edge.Suspend(ctx) != nil && risk == Dirty {
+		<-ctx.Done()
+	}
+}

@@ -1,0 +1,61 @@
+package service
+
+import (
+	"context"
+	"errors"
+	"sync"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/cloakroom/cloakroom/internal/monitor"
+)
+
+const metricPrefix = "cloakroom_sql_"
+
+// process gathers the work, health checks and metrics of its roles.
+type process struct {
+	tasks   []func(context.Context) error
+	checks  []func() error
+	metrics []prometheus.Collector
+}
+
+func (p *process) counter(name, help string, read func() uint64) {
+	options := prometheus.CounterOpts{Name: metricPrefix + name, Help: help}
+	p.metrics = append(p.metrics, prometheus.NewCounterFunc(options, func() float64 { return float64(read()) }))
+}
+
+func (p *process) gauge(name, help string, read func() uint64) {
+	options := prometheus.GaugeOpts{Name: metricPrefix + name, Help: help}
+	p.metrics = append(p.metrics, prometheus.NewGaugeFunc(options, func() float64 { return float64(read()) }))
+}
+
+func (p *process) health() (err error) {
+	for _, check := range p.checks {
+		err = errors.Join(err, check())
+	}
+	return err
+}
+
+// run returns when ctx ends or a task does.
+func (p *process) run(ctx context.Context, httpAddress string) error {
+	if httpAddress != "" {
+		listener, err := monitor.Listen(ctx, httpAddress)
+		if err != nil {
+			return err
+		}
+		p.tasks = append(p.tasks, func(ctx context.Context) error { return monitor.Serve(ctx, listener, p.health, p.metrics...) })
+	}
+	ctx, cancel := context.WithCancel(ctx)
+	defer cancel()
+	var running sync.WaitGroup
+	failures := make([]error, len(p.tasks))
+	for i, task := range p.tasks {
+		running.Go(func() {
+			defer cancel()
+			failures[i] = task(ctx)
+		})
+	}
+	<-ctx.Done()
+	running.Wait()
+	return errors.Join(failures...)
+}

@@ -1,0 +1,159 @@
+// Package service puts the roles together, in one process or one each.
+package service
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/cloakroom/cloakroom/internal/seal"
+	"github.com/cloakroom/cloakroom/internal/sql/bus"
+	"github.com/cloakroom/cloakroom/internal/sql/clue"
+	"github.com/cloakroom/cloakroom/internal/sql/edge"
+	"github.com/cloakroom/cloakroom/internal/sql/gateway"
+	"github.com/cloakroom/cloakroom/internal/sql/home"
+	"github.com/cloakroom/cloakroom/internal/sql/homelink"
+	"github.com/cloakroom/cloakroom/internal/sql/install"
+	"github.com/cloakroom/cloakroom/internal/sql/lookaside"
+)
+
+// Options has the settings of all roles. Each reads those that it needs.
+type Options struct {
+	Database *pgx.ConnConfig
+	State    string
+	// Listen is for clients, or in the case of home alone, for its embedded NATS.
+	Listen          string
+	NATS, HTTP      string
+	TLSCert, TLSKey string
+	Memory          int64
+	Cache           lookaside.Options
+}
+
+// Serve runs all three roles, joined by function calls.
+func Serve(ctx context.Context, o Options) error {
+	key, err := LoadKey(o.State)
+	if err != nil {
+		return err
+	}
+	var p process
+	e := p.addEdge(o)
+	h, err := p.addHome(ctx, o, key, e.Apply)
+	if err != nil {
+		return err
+	}
+	return p.runGateway(ctx, o, lookaside.New(key, h, e, o.Cache))
+}
+
+// Home runs home, with NATS embedded unless a URL is given.
+func Home(ctx context.Context, o Options) error {
+	key, err := LoadKey(o.State)
+	if err != nil {
+		return err
+	}
+	var conn *bus.Conn
+	if o.NATS != "" {
+		conn, err = bus.Connect(o.NATS)
+	} else {
+		conn, err = bus.Embed(o.Listen)
+	}
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	p := process{checks: []func() error{conn.Health}}
+	h, err := p.addHome(ctx, o, key, conn.Publish)
+	if err != nil {
+		return err
+	}
+	if err := conn.ServeHome(homelink.Handler(ctx, key, h)); err != nil {
+		return err
+	}
+	return p.run(ctx, o.HTTP)
+}
+
+// Edge runs an edge, which needs neither a key nor the database.
+func Edge(ctx context.Context, o Options) error {
+	conn, err := bus.Connect(o.NATS)
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	p := process{checks: []func() error{conn.Health}}
+	if err := conn.ServeEdge(p.addEdge(o)); err != nil {
+		return err
+	}
+	slog.Info("the edge is running")
+	return p.run(ctx, o.HTTP)
+}
+
+// Gateway runs a gateway.
+func Gateway(ctx context.Context, o Options) error {
+	key, err := LoadKey(o.State)
+	if err != nil {
+		return err
+	}
+	conn, err := bus.Connect(o.NATS)
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	return new(process).runGateway(ctx, o, lookaside.New(key, homelink.NewClient(key, conn.AskHome), bus.Edge{Conn: conn}, o.Cache))
+}
+
+func (p *process) addEdge(o Options) *edge.Edge {
+	e := edge.New(o.Memory)
+	p.counter("invalidations_total", "Results that the edge dropped because of a write or a new epoch.", func() uint64 { return e.Stats().Invalidations })
+	p.gauge("entries", "Results that the edge holds.", func() uint64 { return e.Stats().Entries })
+	p.gauge("bytes", "Memory that the edge's results take.", func() uint64 { return e.Stats().Bytes })
+	return e
+}
+
+// addHome fails if the database is there but will not do. One that is down is waited for.
+func (p *process) addHome(ctx context.Context, o Options, key seal.Key, publish func(clue.Batch)) (*home.Home, error) {
+	conn, err := install.Connect(ctx, o.Database)
+	if err == nil {
+		err = errors.Join(install.Verify(ctx, conn), conn.Close(ctx))
+	}
+	if err != nil && !install.IsDown(err) {
+		return nil, err
+	}
+	h := home.New(o.Database, key, publish)
+	p.tasks = append(p.tasks, func(ctx context.Context) error { h.Run(ctx); return nil })
+	p.checks = append(p.checks, h.Health)
+	p.counter("epochs_total", "Times that all results were voided: at the start, by DDL, a role change or a reconnect.", h.Epochs)
+	return h, nil
+}
+
+func (p *process) runGateway(ctx context.Context, o Options, cache *lookaside.Cache) error {
+	g := &gateway.Gateway{Database: &o.Database.Config, Cache: cache}
+	if o.TLSCert != "" {
+		certificate, err := tls.LoadX509KeyPair(o.TLSCert, o.TLSKey)
+		if err != nil {
+			return fmt.Errorf("cannot load the TLS certificate and key: %w", err)
+		}
+		g.TLS = &tls.Config{Certificates: []tls.Certificate{certificate}, NextProtos: []string{"postgresql"}}
+	}
+	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", o.Listen)
+	if err != nil {
+		return fmt.Errorf("cannot listen for clients: %w", err)
+	}
+	defer func() { _ = listener.Close() }()
+	slog.Info("the gateway is listening", "address", listener.Addr().String())
+	p.tasks = append(p.tasks,
+		func(ctx context.Context) error { cache.Run(ctx); return nil },
+		func(ctx context.Context) error { return g.Serve(ctx, listener) })
+	p.checks = append(p.checks, cache.Health)
+	counters := &cache.Counters
+	p.counter("hits_total", "Statements answered from the cache.", counters.Hits.Load)
+	p.counter("misses_total", "Cacheable statements that were not in the cache.", counters.Misses.Load)
+	p.counter("bypasses_total", "Statements that could not use the cache.", counters.Bypasses.Load)
+	p.counter("audits_total", "Cached results that were compared with the database.", counters.Audits.Load)
+	p.counter("integrity_failures_total", "Times that the edge was caught cheating.", counters.IntegrityFailures.Load)
+	p.counter("unconfirmed_writes_total", "Possible writes whose clues home and the edge did not confirm in time.", counters.Unconfirmed.Load)
+	return errors.Join(p.run(ctx, o.HTTP), cache.Tampered())
+}
