@@ -90,8 +90,9 @@ func (s *session) lookup(c chance, p *plan.Plan, read *statement.Statement, form
 		s.cache.Counters.Bypasses.Add(1)
 		return nil
 	}
-	s.identity = append(s.identity, c.environment.identity...)
-	response, fetch := s.results.Lookup(lookaside.Request{Lease: c.lease, Plan: p, Identity: s.identity, Parameters: s.parameters, Formats: formats})
+	response, fetch := s.results.Lookup(lookaside.Request{
+		Lease: c.lease, Plan: p, Session: c.environment.identity, Statement: s.identity, Parameters: s.parameters, Formats: formats,
+	})
 	switch {
 	case fetch != nil:
 		s.mirror.record(&recording{finish: fetch.Finish}, false)

@@ -27,6 +27,7 @@ type epoch struct {
 	mu       sync.RWMutex
 	verdicts map[string]verdict
 	bytes    int
+	permits  map[permit]bool
 }
 
 // verdict has no plan while home is being asked, or has failed to answer.
@@ -36,7 +37,7 @@ type verdict struct {
 }
 
 func newEpoch(key seal.Key, id clue.Epoch) *epoch {
-	return &epoch{tagger: plan.NewTagger(key, id), verdicts: map[string]verdict{}}
+	return &epoch{tagger: plan.NewTagger(key, id), verdicts: map[string]verdict{}, permits: map[permit]bool{}}
 }
 
 func (e *epoch) remember(name string, v verdict) {

@@ -40,8 +40,9 @@ func (c *Cache) NewClient() *Client {
 type Request struct {
 	Lease *Lease
 	Plan  *plan.Plan
-	// Identity holds all that could change the response, short of the data.
-	Identity   []byte
+	// Session and Statement hold all that could change the response, short of the data.
+	Session    string
+	Statement  []byte
 	Parameters []canon.Value
 	// Formats are those of the result's columns, as Bind gives them.
 	Formats []uint32
@@ -54,7 +55,9 @@ func (cl *Client) Lookup(request Request) (response []byte, fetch *Fetch) {
 	if c.distrust.Load() != nil {
 		return nil, nil
 	}
-	cl.scratch = append(binary.BigEndian.AppendUint64(cl.scratch[:0], uint64(lease.Position.Epoch)), request.Identity...)
+	cl.scratch = binary.BigEndian.AppendUint64(cl.scratch[:0], uint64(lease.Position.Epoch))
+	cl.scratch = append(binary.AppendUvarint(cl.scratch, uint64(len(request.Session))), request.Session...)
+	cl.scratch = append(cl.scratch, request.Statement...)
 	cl.key = cl.digester.Sum(cl.scratch)
 	answer := c.edge.Lookup(clue.Lookup{Key: cl.key, Least: lease.Position})
 	// The lease must hold when the edge answers, not only when it is asked.
@@ -91,7 +94,7 @@ type Fetch struct {
 }
 
 func (cl *Client) newFetch(request Request, audited []byte) *Fetch {
-	request.Identity, request.Parameters = nil, slices.Clone(request.Parameters)
+	request.Statement, request.Parameters = nil, slices.Clone(request.Parameters)
 	for i := range request.Parameters {
 		request.Parameters[i].Data = slices.Clone(request.Parameters[i].Data)
 	}
@@ -108,7 +111,7 @@ func (f *Fetch) Finish(response []byte) {
 	}
 	lease := f.request.Lease
 	fill := clue.Fill{Key: f.key, Stamp: lease.Position}
-	if response != nil {
+	if response != nil && f.cache.permitted(f.request) {
 		if tags := f.tags(response); len(tags) <= clue.MaxEntryTags {
 			message := binary.BigEndian.AppendUint64(make([]byte, 0, stampSize+len(response)), lease.Position.Seq)
 			message = append(binary.BigEndian.AppendUint64(message, uint64(lease.Clock)), response...)
