@@ -16,7 +16,7 @@ import (
 )
 
 // patience only bounds a test that would otherwise hang.
-const patience = 20 * time.Second
+const patience = 45 * time.Second
 
 var (
 	scratch string

@@ -55,6 +55,7 @@ func (l *load) repeat(ctx context.Context, url, sql string, pause time.Duration,
 }
 
 func TestOutages(t *testing.T) {
+	t.Parallel()
 	d := newDatabase(t, ownServer(t), itemsSchema)
 	state, natsAddress := t.TempDir(), freeAddress(t)
 	runProgram(t, binary(t), "sql", "setup", "--database", d.url(d.server.Address), "--state", state)

@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"crypto/sha256"
 	"io"
 	"maps"
 	"strings"
@@ -17,7 +18,7 @@ import (
 // it. Nothing is inferred from SET, which may fail, be undone, or hide in a function.
 type environment struct {
 	epoch clue.Epoch
-	// identity goes into every cache key.
+	// identity is a digest of all that the probe found. It goes into every cache key.
 	identity string
 	schemas  string
 	// opaque is set if plans do not apply: in another database or encoding, or
@@ -112,7 +113,8 @@ func (m *mirror) adopt(lease *lookaside.Lease, known *environment, response []by
 			continue
 		}
 		if row := message.Fields().Values(nil, nil); len(row) > namedColumns {
-			env = newEnvironment(lease, row, string(message))
+			identity := sha256.Sum256(message)
+			env = newEnvironment(lease, row, string(identity[:]))
 		} else if len(row) == 1 {
 			survivors[string(row[0].Data)] = true
 		}
