@@ -125,6 +125,21 @@ func TestPartitionsAndChildren(t *testing.T) {
 	}
 }
 
+func TestADetachThatIsCutShort(t *testing.T) {
+	f := newFixture(t, `CREATE TABLE p (id int PRIMARY KEY) PARTITION BY LIST (id);
+		CREATE TABLE one PARTITION OF p FOR VALUES IN (1); INSERT INTO p VALUES (1)`)
+	c := f.connect()
+	f.warm(c, "TABLE p", "1")
+	f.direct.do("BEGIN; TABLE p")
+	c.do("SET lock_timeout = '100ms'")
+	c.want("ALTER TABLE p DETACH PARTITION one CONCURRENTLY", "error 55P03")
+	c.do("RESET lock_timeout")
+	f.direct.do("COMMIT")
+	for range 3 {
+		c.want("TABLE p", "")
+	}
+}
+
 func TestAnAsynchronousCommitIsForcedOut(t *testing.T) {
 	f := newDatabase(t, ownServer(t, "synchronous_commit=off", "wal_writer_delay=10s"), itemsSchema).cached()
 	c := f.connect()

@@ -40,7 +40,8 @@ BEGIN
             RETURN;
         END IF;
     ELSIF tg_event = 'ddl_command_start' THEN
-        IF current_query() !~* 'unlogged' THEN
+        -- DETACH PARTITION CONCURRENTLY commits its first half early, and may never end.
+        IF current_query() !~* 'unlogged|detach' THEN
             RETURN;
         END IF;
     ELSIF tg_tag = 'ALTER PUBLICATION' THEN
@@ -61,7 +62,8 @@ BEGIN
         SELECT c.oid FROM pg_get_publication_tables('cloakroom') p JOIN pg_class c ON c.oid = p.relid
         WHERE NOT cloakroom.publishable(c.oid)
            -- A published table cannot be SET UNLOGGED.
-           OR tg_event = 'ddl_command_start' AND strpos(lower(current_query()), lower(c.relname)) > 0
+           OR tg_event = 'ddl_command_start' AND current_query() ~* 'unlogged'
+              AND strpos(lower(current_query()), lower(c.relname)) > 0
     LOOP
         EXECUTE format('ALTER PUBLICATION cloakroom DROP TABLE ONLY %s', relation);
     END LOOP;
