@@ -127,3 +127,26 @@ linters:
               desc: *layering
             - pkg: github.com/cloakroom/cloakroom/internal/cache/merkle
               desc: *layering
+
+        # The SQL cache's untrusted side. Its imports are listed in full, so that
+        # no package can bring the one that holds keys along.
+        sql-untrusted:
+          list-mode: strict
+          files: ["**/internal/sql/{clue,edge,bus}/**"]
+          allow:
+            - $gostd
+            - github.com/nats-io
+            - github.com/cloakroom/cloakroom/internal/sql/clue
+            - github.com/cloakroom/cloakroom/internal/sql/edge
+        sql-face:
+          files: ["**/internal/sql/**"]
+          deny:
+            - {pkg: github.com/cloakroom/cloakroom/internal/cache, desc: a face never imports another}
+            - {pkg: github.com/cloakroom/cloakroom/internal/fs, desc: a face never imports another}
+        sql-roles:
+          files: ["!$test", "**/internal/sql/{gateway,lookaside,home,analysis,plan}/**"]
+          deny:
+            - {pkg: github.com/cloakroom/cloakroom/internal/sql/gateway, desc: &roles only service joins the roles}
+            - {pkg: github.com/cloakroom/cloakroom/internal/sql/home, desc: *roles}
+            - {pkg: github.com/cloakroom/cloakroom/internal/sql/edge, desc: *roles}
+            - {pkg: github.com/cloakroom/cloakroom/internal/sql/bus, desc: *roles}
