@@ -64,7 +64,7 @@ func closing(ctx context.Context, conn net.Conn) func() {
 
 func (g *Gateway) serveClient(ctx context.Context, conn net.Conn) {
 	defer closing(ctx, conn)()
-	client, startup, err := g.greet(conn)
+	client, startup, err := g.greet(quicken(conn))
 	if err != nil {
 		return
 	}

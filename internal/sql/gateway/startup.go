@@ -94,8 +94,11 @@ func dialTarget(ctx context.Context, target *pgconn.FallbackConfig) (net.Conn, e
 	defer cancel()
 	network, address := pgconn.NetworkAddress(target.Host, target.Port)
 	conn, err := new(net.Dialer).DialContext(ctx, network, address)
-	if err != nil || target.TLSConfig == nil {
-		return conn, err
+	if err != nil {
+		return nil, err
+	}
+	if conn = quicken(conn); target.TLSConfig == nil {
+		return conn, nil
 	}
 	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
 	secured, err := startTLS(conn, target.TLSConfig.Clone())
