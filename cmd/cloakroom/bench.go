@@ -13,6 +13,6 @@ func newBenchCommand() *cobra.Command {
 			return cmd.Help()
 		},
 	}
-	cmd.AddCommand(newBenchCacheCommand(), newBenchCacheCallerCommand())
+	cmd.AddCommand(newBenchCacheCommand(), newBenchCacheCallerCommand(), newBenchSQLCommand())
 	return cmd
 }

@@ -136,7 +136,7 @@ func TestAnEdgeThatIsBehindOrSuspendedIsUnsure(t *testing.T) {
 		_ = e.Suspend(t.Context())
 		time.Sleep(clue.Lease - 1)
 		want(at(1), clue.Unsure)
-		time.Sleep(1)
+		time.Sleep(time.Nanosecond)
 		want(at(1), clue.Hit)
 	})
 }

@@ -82,7 +82,8 @@ func TestRandomQueriesWritesAndDDL(t *testing.T) {
 					continue
 				}
 				sql, template, parameters := fillIn(random, randomReads)
-				before, got := count(&finished, 0), ""
+				before := count(&finished, 0)
+				var got string
 				if random.IntN(2) == 0 {
 					got = ours.ask(sql)
 				} else {

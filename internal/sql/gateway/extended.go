@@ -52,7 +52,7 @@ func (s *session) extendedQuery(first wire.Message) (handled bool, err error) {
 	usable := b.parses || b.prepared.checked == c.environment
 	if !usable {
 		s.cache.Counters.Bypasses.Add(1)
-	} else if response := s.lookupBatch(c, b, read, messages); response != nil {
+	} else if response := s.lookupBatch(c, read, messages); response != nil {
 		s.owe(b, messages, c.status)
 		return true, s.out.answer(response, c.status)
 	}
@@ -99,13 +99,14 @@ func (b batch) roleOf(message wire.Message) byte {
 	case wire.Parse:
 		return wire.Parse
 	case wire.Bind:
-		if fields.Name() == "" && fields.Name() == b.name {
+		if portal, statement := fields.Name(), fields.Name(); portal == "" && statement == b.name {
 			return wire.Bind
 		}
 	case wire.Describe:
-		if body == "P\x00" {
+		switch body {
+		case "P\x00":
 			return 'p'
-		} else if body == "S"+b.name+"\x00" {
+		case "S" + b.name + "\x00":
 			return 's'
 		}
 	case wire.Execute:
@@ -121,7 +122,7 @@ func (b batch) roleOf(message wire.Message) byte {
 }
 
 // lookupBatch names the batch by its statement's text, so that sessions share hits.
-func (s *session) lookupBatch(c chance, b batch, read lookaside.Read, messages []byte) []byte {
+func (s *session) lookupBatch(c chance, read lookaside.Read, messages []byte) []byte {
 	p := planIn(s.cache, c.lease, c.environment, read)
 	if p != nil && !literalsAreFixed(p, read.Statement) {
 		p = nil

@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"slices"
 	"strings"
 	"time"
 
@@ -138,5 +139,5 @@ func literalsAreFixed(p *plan.Plan, read *statement.Statement) bool {
 func isPlainInterval(text string) bool {
 	count, unit, _ := strings.Cut(text, " ")
 	return count != "" && strings.Trim(count, "0123456789") == "" &&
-		strings.Contains(" second minute hour day week month year ", " "+strings.TrimSuffix(unit, "s")+" ")
+		slices.Contains([]string{"second", "minute", "hour", "day", "week", "month", "year"}, strings.TrimSuffix(unit, "s"))
 }
