@@ -6,6 +6,7 @@ import (
 	"crypto/rand"
 	"crypto/tls"
 	"crypto/x509"
+	"crypto/x509/pkix"
 	"encoding/pem"
 	"errors"
 	"io"
@@ -52,7 +53,7 @@ func TestNothingIsServedBeforeTheLogin(t *testing.T) {
 func TestTLS(t *testing.T) {
 	key, err := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
 	must(t, err)
-	template := &x509.Certificate{NotAfter: time.Now().Add(time.Hour), IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)}}
+	template := &x509.Certificate{Subject: pkix.Name{CommonName: "postgres"}, NotAfter: time.Now().Add(time.Hour), IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)}}
 	certificate, err := x509.CreateCertificate(rand.Reader, template, template, key.Public(), key)
 	must(t, err)
 	keyBytes, err := x509.MarshalPKCS8PrivateKey(key)
@@ -70,14 +71,16 @@ func TestTLS(t *testing.T) {
 		return strings.Replace(f.url(address), "sslmode=disable", options, 1)
 	}
 	verified := "sslmode=verify-full&sslrootcert=" + certFile
-	upstream, err := pgx.ParseConfig(urlWith(server.Address, verified+"&sslcert="+certFile+"&sslkey="+keyFile))
+	const check = "SELECT ssl, client_dn IS NULL FROM pg_stat_ssl WHERE pid = pg_backend_pid()"
+	withCertificate := urlWith(server.Address, verified+"&sslcert="+certFile+"&sslkey="+keyFile)
+	connect(t, withCertificate).want(check, "t,f")
+	upstream, err := pgx.ParseConfig(withCertificate)
 	must(t, err)
 	options := lookaside.Options{MaxAge: time.Hour}
 	plain := f.withGateway(f.home, f.edge, options, func(g *gateway.Gateway) { g.Database = &upstream.Config })
 	secure := f.withGateway(f.home, f.edge, options, func(g *gateway.Gateway) {
 		g.Database, g.TLS = &upstream.Config, &tls.Config{Certificates: []tls.Certificate{{Certificate: [][]byte{certificate}, PrivateKey: key}}}
 	})
-	const check = "SELECT ssl, client_serial IS NULL FROM pg_stat_ssl WHERE pid = pg_backend_pid()"
 	for _, url := range []string{f.url(plain.address), urlWith(secure.address, verified+"&channel_binding=require")} {
 		if got := runProgram(t, program(t, "psql"), "-XAtc", check, url); got != "t|t\n" {
 			t.Errorf("the server sees %q", got)

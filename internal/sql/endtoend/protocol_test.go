@@ -1,12 +1,16 @@
 package endtoend
 
 import (
+	"context"
 	"fmt"
 	"strings"
 	"testing"
 	"time"
 
 	pg "github.com/jackc/pgx/v5/pgproto3"
+
+	"github.com/cloakroom/cloakroom/internal/sql/lookaside"
+	"github.com/cloakroom/cloakroom/internal/sql/plan"
 )
 
 type script = []pg.FrontendMessage
@@ -119,14 +123,23 @@ func TestRepliesAreThoseOfPostgreSQL(t *testing.T) {
 	}
 }
 
+// slowHome holds a write's fence open.
+type slowHome struct{ lookaside.Home }
+
+func (h slowHome) Barrier(ctx context.Context) (plan.Barrier, error) {
+	time.Sleep(50 * time.Millisecond)
+	return h.Home.Barrier(ctx)
+}
+
 func TestAPipelineReadsItsOwnWrite(t *testing.T) {
 	f := newFixture(t, itemsSchema)
-	c, other := f.connect(), f.connect()
+	f = f.withGateway(slowHome{f.home}, f.edge, lookaside.Options{MaxAge: time.Hour}, nil)
+	c := f.connect()
 	const read = "SELECT kind FROM items WHERE id = 1"
-	for kind := 10; kind < 30; kind++ {
-		f.warm(other, read, fmt.Sprint(kind))
+	for kind := 10; kind < 15; kind++ {
+		f.warm(c, read, fmt.Sprint(kind))
 		c.exchange(0, query("UPDATE items SET kind = kind + 1"))
-		time.Sleep(time.Duration(kind-10) * 50 * time.Microsecond) // to arrive at each stage of the write
+		eventually(t, "the commit", func() bool { return f.direct.ask(read) == fmt.Sprint(kind+1) })
 		if got := c.exchange(2, query(read)); !strings.Contains(got, fmt.Sprintf(`\x02%d"`, kind+1)) {
 			t.Fatalf("after writing %d:\n%s", kind+1, got)
 		}

@@ -115,16 +115,32 @@ func TestTransactions(t *testing.T) {
 	for _, begin := range [][]string{{"BEGIN ISOLATION LEVEL REPEATABLE READ"}, {"BEGIN", "SET TRANSACTION ISOLATION LEVEL SERIALIZABLE"}} {
 		old := f.direct.ask(read)
 		f.warm(c, read, old)
-		for _, sql := range begin {
-			c.do(sql)
+		start := func() {
+			for _, sql := range begin {
+				c.do(sql)
+			}
 		}
+		start()
 		c.want(read, old)
 		other.do("UPDATE items SET name = name || '+' WHERE id = 1")
 		f.warm(other, read, old+"+")
 		c.want(read, old)
 		c.do("COMMIT")
+		start()
 		c.want(read, old+"+")
+		c.do("COMMIT")
 	}
+}
+
+func TestAProbeThatFailsLeavesTheTransactionAlone(t *testing.T) {
+	f := newFixture(t, itemsSchema+"REVOKE SELECT ON pg_depend FROM PUBLIC; GRANT ALL ON items TO PUBLIC")
+	c := f.connect()
+	c.do("SET ROLE pg_monitor")
+	c.do("BEGIN")
+	c.want(firstName, "one")
+	c.do("UPDATE items SET name = 'kept'")
+	c.do("COMMIT")
+	f.direct.want(firstName, "kept")
 }
 
 func TestHitsDoNotTripTheIdleTimeout(t *testing.T) {

@@ -2,7 +2,6 @@ package gateway
 
 import (
 	"crypto/sha256"
-	"io"
 	"maps"
 	"strings"
 	"time"
@@ -61,42 +60,6 @@ var probeSQL = func() string {
 	}
 	return sql + ", CURRENT_USER, SESSION_USER"
 }()
-
-const (
-	// survivorsSQL lists the prepared statements that SQL has not dropped or replaced.
-	survivorsSQL = `SELECT name FROM pg_catalog.pg_prepared_statements WHERE NOT from_sql`
-	probeName    = "cloakroom probe\x00"
-)
-
-// probe asks a quiet session for its environment. It leaves the unnamed statement
-// and portal alone.
-func (s *session) probe(lease *lookaside.Lease) error {
-	queries := []string{probeSQL}
-	if s.mirror.hasNamedStatements() {
-		queries = append(queries, survivorsSQL)
-	}
-	messages := wire.Append(nil, wire.Close, "S", probeName) // a probe that failed leaves it behind
-	for _, sql := range queries {
-		messages = wire.Append(messages, wire.Parse, probeName, sql, "\x00\x00\x00")
-		messages = wire.Append(messages, wire.Bind, probeName, probeName, "\x00\x00\x00\x00\x00\x00")
-		messages = wire.Append(messages, wire.Execute, probeName, "\x00\x00\x00\x00")
-		messages = wire.Append(wire.Append(messages, wire.Close, "P", probeName), wire.Close, "S", probeName)
-	}
-	found := make(chan *environment, 1)
-	s.mirror.record(&recording{finish: func(response []byte) { found <- s.mirror.adopt(lease, s.known, response) }}, true)
-	if err := s.sendHidden(wire.Append(messages, wire.Sync)); err != nil {
-		return err
-	}
-	if err := s.upstream.Flush(); err != nil {
-		return err
-	}
-	select {
-	case s.known = <-found:
-		return nil
-	case <-s.ended:
-		return io.EOF
-	}
-}
 
 func (m *mirror) hasNamedStatements() bool {
 	m.mu.Lock()

@@ -43,7 +43,7 @@ func (s *session) chanceFor(read *lookaside.Read) (c chance, err error) {
 			return c, nil
 		}
 	}
-	if err := s.probe(lease); err != nil {
+	if err := s.probe(lease, now.status); err != nil {
 		return c, err
 	}
 	if now, quiet = s.mirror.quiet(); !quiet || now.environment == nil {
