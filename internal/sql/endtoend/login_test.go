@@ -76,15 +76,23 @@ func TestTLS(t *testing.T) {
 	connect(t, withCertificate).want(check, "t,f")
 	upstream, err := pgx.ParseConfig(withCertificate)
 	must(t, err)
+	own := []tls.Certificate{{Certificate: [][]byte{certificate}, PrivateKey: key}}
+	upstream.TLSConfig.Certificates = own // where some versions of pgx put it
 	options := lookaside.Options{MaxAge: time.Hour}
 	plain := f.withGateway(f.home, f.edge, options, func(g *gateway.Gateway) { g.Database = &upstream.Config })
 	secure := f.withGateway(f.home, f.edge, options, func(g *gateway.Gateway) {
-		g.Database, g.TLS = &upstream.Config, &tls.Config{Certificates: []tls.Certificate{{Certificate: [][]byte{certificate}, PrivateKey: key}}}
+		g.Database, g.TLS = &upstream.Config, &tls.Config{Certificates: own}
 	})
 	for _, url := range []string{f.url(plain.address), urlWith(secure.address, verified+"&channel_binding=require")} {
 		if got := runProgram(t, program(t, "psql"), "-XAtc", check, url); got != "t|t\n" {
 			t.Errorf("the server sees %q", got)
 		}
+	}
+	doubting, err := pgx.ParseConfig(urlWith(server.Address, "sslmode=verify-full"))
+	must(t, err)
+	untrusted := f.withGateway(f.home, f.edge, options, func(g *gateway.Gateway) { g.Database = &doubting.Config })
+	if _, err := pgconn.Connect(t.Context(), f.url(untrusted.address)); render(nil, err) != "error 08006" {
+		t.Errorf("with a server that cannot be verified: %v", err)
 	}
 	secure.warm(connect(t, urlWith(secure.address, verified)), firstName, "one")
 	if _, err := pgconn.Connect(t.Context(), f.url(secure.address)); render(nil, err) != "error 28000" {
