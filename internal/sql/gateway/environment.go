@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"bytes"
 	"crypto/sha256"
 	"maps"
 	"strings"
@@ -37,6 +38,9 @@ const keyedSettings = `search_path DateStyle IntervalStyle TimeZone timezone_abb
 	transform_null_equals quote_all_identifiers row_security gin_fuzzy_search_limit default_text_search_config
 	client_min_messages restrict_nonsystem_relation_kind`
 
+const namedSettings = `client_encoding transaction_isolation default_transaction_isolation
+	idle_in_transaction_session_timeout idle_session_timeout`
+
 // The columns of probeSQL, before those that only go into the key.
 const (
 	columnDatabase = iota
@@ -44,6 +48,7 @@ const (
 	columnTemporary
 	columnEncoding
 	columnIsolation
+	columnDefaultIsolation
 	columnIdleInTransaction
 	columnIdle
 	namedColumns
@@ -55,16 +60,22 @@ var probeSQL = func() string {
 	CASE WHEN pg_catalog.pg_my_temp_schema() OPERATOR(pg_catalog.=) '0' THEN false ELSE EXISTS (
 		SELECT FROM pg_catalog.pg_depend WHERE refclassid OPERATOR(pg_catalog.=) '2615'
 		AND refobjid OPERATOR(pg_catalog.=) pg_catalog.pg_my_temp_schema()) END`
-	for name := range strings.FieldsSeq("client_encoding transaction_isolation idle_in_transaction_session_timeout idle_session_timeout " + keyedSettings) {
+	for name := range strings.FieldsSeq(namedSettings + " " + keyedSettings) {
 		sql += ", pg_catalog.current_setting('" + name + "', true)"
 	}
 	return sql + ", CURRENT_USER, SESSION_USER"
 }()
 
-func (m *mirror) hasNamedStatements() bool {
+// probedIn is false for the environment of a probe that failed.
+func (e *environment) probedIn(epoch clue.Epoch) bool {
+	return e != nil && e.epoch == epoch && e.identity != ""
+}
+
+func (m *mirror) hasStatements() (named, unnamed bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	return len(m.statements) > 1 || len(m.statements) == 1 && m.statements[""] == nil
+	unnamed = m.statements[""] != nil
+	return len(m.statements) > 1 || len(m.statements) == 1 && !unnamed, unnamed
 }
 
 // adopt takes a probe's response, with the mirror locked. If nothing has changed it
@@ -78,6 +89,8 @@ func (m *mirror) adopt(lease *lookaside.Lease, known *environment, response []by
 		if row := message.Fields().Values(nil, nil); len(row) > namedColumns {
 			identity := sha256.Sum256(message)
 			env = newEnvironment(lease, row, string(identity[:]))
+			// A reload can change the default in the middle of a transaction.
+			m.touched = m.touched || !bytes.Equal(row[columnIsolation].Data, row[columnDefaultIsolation].Data)
 		} else if len(row) == 1 {
 			survivors[string(row[0].Data)] = true
 		}

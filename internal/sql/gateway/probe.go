@@ -10,16 +10,23 @@ import (
 const (
 	// survivorsSQL lists the prepared statements that SQL has not dropped or replaced.
 	survivorsSQL = `SELECT name FROM pg_catalog.pg_prepared_statements WHERE NOT from_sql`
-	probeName    = "cloakroom probe\x00"
-	savepoint    = "SAVEPOINT cloakroom_probe"
+	// PostgreSQL does not parse a statement again when a new table or function hides
+	// the one that it uses. It would then read other tables than its plan says.
+	reparseSQL = `DISCARD PLANS`
+	probeName  = "cloakroom probe\x00"
+	savepoint  = "SAVEPOINT cloakroom_probe"
 )
 
 // probe asks a quiet session for its environment. In a transaction it does so under
 // a savepoint, so that its own failure does not become the client's.
 func (s *session) probe(lease *lookaside.Lease, status byte) error {
 	queries := []string{probeSQL}
-	if s.mirror.hasNamedStatements() {
+	named, unnamed := s.mirror.hasStatements()
+	if named {
 		queries = append(queries, survivorsSQL)
+	}
+	if (named || unnamed) && !s.known.probedIn(lease.Position.Epoch) {
+		queries = append(queries, reparseSQL)
 	}
 	if status != statusIdle {
 		queries = append(append([]string{savepoint}, queries...), "RELEASE "+savepoint)
