@@ -61,11 +61,12 @@ func TestWritersFromBeforeATableWasPublished(t *testing.T) {
 }
 
 func TestPublishingNeverMakesAWriteFail(t *testing.T) {
-	f := newFixture(t, "")
+	f := newFixture(t, `CREATE FUNCTION in_sql() RETURNS void LANGUAGE sql AS 'ALTER TABLE t SET UNLOGGED';
+		CREATE FUNCTION by_name(r text) RETURNS void LANGUAGE plpgsql AS $$BEGIN EXECUTE format('ALTER TABLE %I SET UNLOGGED', r); END$$`)
 	c := f.connect()
 	for _, migration := range []string{
 		"ALTER TABLE t DROP CONSTRAINT t_pkey", "ALTER TABLE t DROP id", "ALTER TABLE t REPLICA IDENTITY NOTHING",
-		"DROP DOMAIN id CASCADE", "ALTER TABLE t SET UNLOGGED",
+		"DROP DOMAIN id CASCADE", "ALTER TABLE t SET UNLOGGED", "SELECT by_name(chr(116))", "SELECT in_sql()",
 		"ALTER TABLE t DROP CONSTRAINT t_pkey, ADD PRIMARY KEY (id) DEFERRABLE",
 		"ALTER TABLE t REPLICA IDENTITY FULL, ADD g int GENERATED ALWAYS AS (n) STORED",
 	} {

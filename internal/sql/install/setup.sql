@@ -32,6 +32,7 @@ CREATE OR REPLACE FUNCTION cloakroom.on_ddl() RETURNS event_trigger
 LANGUAGE plpgsql SECURITY DEFINER SET search_path = pg_catalog, pg_temp AS $$
 DECLARE
     relation regclass;
+    command text;
 BEGIN
     IF tg_event = 'sql_drop' THEN
         -- A temporary view's rule or a temporary table's default is not marked temporary.
@@ -40,8 +41,18 @@ BEGIN
             RETURN;
         END IF;
     ELSIF tg_event = 'ddl_command_start' THEN
+        -- Inside a function, the stack quotes the command, or names the SQL function that has it.
+        GET DIAGNOSTICS command = PG_CONTEXT;
+        IF strpos(command, chr(10)) > 0 THEN
+            command := concat(command, (
+                SELECT string_agg(p.prosrc, ' ') FROM pg_proc p JOIN pg_language l ON l.oid = p.prolang
+                WHERE l.lanname = 'sql' AND strpos(command, p.proname) > 0));
+            command := concat(current_query(), substr(command, strpos(command, chr(10))));
+        ELSE
+            command := current_query();
+        END IF;
         -- DETACH PARTITION CONCURRENTLY commits its first half early, and may never end.
-        IF current_query() !~* 'unlogged|detach' THEN
+        IF command !~* 'unlogged|detach' THEN
             RETURN;
         END IF;
     ELSIF tg_tag = 'ALTER PUBLICATION' THEN
@@ -62,10 +73,13 @@ BEGIN
         SELECT c.oid FROM pg_get_publication_tables('cloakroom') p JOIN pg_class c ON c.oid = p.relid
         WHERE NOT cloakroom.publishable(c.oid)
            -- A published table cannot be SET UNLOGGED.
-           OR tg_event = 'ddl_command_start' AND current_query() ~* 'unlogged'
-              AND strpos(lower(current_query()), lower(c.relname)) > 0
+           OR command ~* 'unlogged' AND strpos(lower(replace(command, '""', '"')), lower(c.relname)) > 0
     LOOP
-        EXECUTE format('ALTER PUBLICATION cloakroom DROP TABLE ONLY %s', relation);
+        BEGIN
+            EXECUTE format('ALTER PUBLICATION cloakroom DROP TABLE ONLY %s', relation);
+        EXCEPTION WHEN undefined_object OR undefined_table THEN
+            NULL; -- Another transaction has taken it out meanwhile.
+        END;
     END LOOP;
 END $$;
 ALTER FUNCTION cloakroom.publishable(oid) OWNER TO CURRENT_USER;
