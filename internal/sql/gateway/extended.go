@@ -35,6 +35,9 @@ func (s *session) extendedQuery(first wire.Message) (handled bool, err error) {
 		b.prepared = s.mirror.statement(b.name)
 	}
 	if !b.prepared.isRead() {
+		if b.prepared != nil && b.prepared.statement.Begins {
+			s.opening = beginUnderWay
+		}
 		_, err := s.chanceFor(nil)
 		return false, err
 	}

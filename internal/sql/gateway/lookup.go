@@ -60,6 +60,11 @@ func (s *session) simpleQuery(query wire.Message) error {
 	if s.scratch.Kind == statement.Other || !fields.Done() {
 		next.effect = anyEffect
 	}
+	if s.scratch.Begins && !s.unsynced {
+		if _, quiet := s.mirror.quiet(); quiet {
+			s.opening = beginSent
+		}
+	}
 	if next.effect.kind != statement.Read {
 		s.cache.Counters.Bypasses.Add(1)
 		return s.send(query, next)

@@ -57,6 +57,10 @@ type mirror struct {
 	lost      bool
 	recording *recording
 	probing   bool
+	// begun is set while the last statement to complete was a BEGIN.
+	begun bool
+	// waiter, if there is one, is closed when no more replies are due.
+	waiter chan struct{}
 
 	statements, portals map[string]*prepared
 

@@ -35,7 +35,7 @@ func (s *session) prepare(parse wire.Message) (name string, _ *prepared) {
 	case statement.Read:
 		return name, &prepared{sql: sql, statement: s.scratch.Clone(), types: types}
 	}
-	return name, &prepared{statement: statement.Statement{Kind: s.scratch.Kind}}
+	return name, &prepared{statement: statement.Statement{Kind: s.scratch.Kind, Begins: s.scratch.Begins}}
 }
 
 // parsedIn forgets a text that the server may have read in another encoding.

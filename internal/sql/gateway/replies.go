@@ -14,6 +14,7 @@ import (
 func (m *mirror) observe(message wire.Message, unfenced *lookaside.Risk) (visible bool, _ *recording) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	defer m.wake()
 	switch message.Type() {
 	case wire.Notification:
 		// Its listener will expect to read what the notifying transaction wrote.
@@ -104,6 +105,7 @@ func (m *mirror) completed(head step, tag []byte) {
 		e = anyEffect
 	}
 	m.apply(e)
+	m.begun = string(verb) == "BEGIN" || string(verb) == "START"
 	if !slices.Contains(neverCommits, string(verb)) {
 		m.committed = max(m.committed, m.risk)
 	}
@@ -166,7 +168,7 @@ func (m *mirror) ready(status byte, unfenced *lookaside.Risk) (hidden bool) {
 		m.lost = true
 		m.apply(anyEffect)
 	}
-	m.status, m.skipping = status, false
+	m.status, m.skipping, m.begun = status, false, false
 	if status == statusIdle {
 		m.apply(effect{kind: statement.Ending})
 		m.committed, m.risk, m.touched = max(m.committed, m.risk), lookaside.Clean, false

@@ -22,6 +22,11 @@ func (s *session) readClient() error {
 
 func (s *session) request() error {
 	first, err := s.requests.Peek(0)
+	if err == nil && s.opening != notOpening {
+		err = s.followOpening(first)
+	} else {
+		s.opening = notOpening
+	}
 	switch {
 	case errors.Is(err, wire.ErrBeyondWindow):
 	case err != nil:

@@ -31,6 +31,7 @@ type session struct {
 	results  *lookaside.Client
 	// unsynced is set between an extended-protocol message and its Sync.
 	unsynced bool
+	opening  opening
 	lastSent time.Time
 	debt     debt
 	// known is the last environment that a probe found, current or not.

@@ -44,6 +44,8 @@ type Literal struct {
 // Statement is what the text alone tells.
 type Statement struct {
 	Kind Kind
+	// Begins is set for a statement that opens a transaction block.
+	Begins bool
 	// Calls is set if a Read names a function that is not a familiar one.
 	Calls bool
 	// Shape is the same for reads that differ only in layout and constants.
@@ -95,6 +97,7 @@ func (s *Statement) classify() Kind {
 	case first.kind == endOfText || first.is("show"):
 		return Inert
 	case first.isOneOf("begin", "start"):
+		s.Begins = true
 		if slices.ContainsFunc(s.tokens, func(t token) bool { return t.is("isolation") }) {
 			return Setting
 		}

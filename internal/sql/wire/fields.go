@@ -17,6 +17,7 @@ const (
 	Execute      = 'E'
 	Close        = 'C'
 	Sync         = 'S'
+	Flush        = 'H'
 	FunctionCall = 'F'
 	CopyDone     = 'c'
 	CopyFail     = 'f'
