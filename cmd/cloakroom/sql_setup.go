@@ -43,6 +43,7 @@ func newSQLTeardownCommand() *cobra.Command {
 		return changeDatabase(ctx, command, o, install.Teardown, "Nothing of Cloakroom's is left in the database.")
 	})
 	f.addDatabase(superuserURL)
+	f.set.String("state", "", "accepted as for setup; the key in this `folder` is left alone")
 	addPrintFlag(command, f, install.TeardownSQL())
 	return command
 }

@@ -1,12 +1,15 @@
 package endtoend
 
 import (
+	"encoding/json"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"strings"
 	"syscall"
 	"testing"
+
+	"github.com/cloakroom/cloakroom/internal/bench/report"
 )
 
 func wantFailure(t *testing.T, code int, message string, arguments ...string) {
@@ -51,12 +54,55 @@ func TestSetupServeAndTeardown(t *testing.T) {
 	if r.metric("misses_total") == 0 || r.metric("bypasses_total") == 0 {
 		t.Error("misses or bypasses were not counted")
 	}
-	sql("teardown", "--database", url)
+	sql("teardown", "--database", url, "--state", state)
+	if kept, _ := os.ReadFile(keyFile); string(kept) != string(key) {
+		t.Error("teardown touched the key")
+	}
 	c.do("UPDATE items SET name = 'later'")
 	c.want(firstName, "later")
 	eventually(t, "nothing is left", func() bool { return d.direct.ask(ours) == "0" })
 	r.signal(syscall.SIGTERM)
 	must(t, r.command.Wait())
+}
+
+func TestRolesApartOnTheEmbeddedNATS(t *testing.T) {
+	d := newDatabase(t, sharedServer(t), itemsSchema)
+	url, state, nats, listen := d.url(d.server.Address), t.TempDir(), freeAddress(t), freeAddress(t)
+	runProgram(t, binary(t), "sql", "setup", "--database", url, "--state", state)
+	gateway := startRole(t, "gateway", "--database", "postgres://"+d.server.Address, "--state", state, "--nats", "nats://"+nats, "--listen", listen)
+	startRole(t, "edge", "--nats", "nats://"+nats)
+	home := startRole(t, "home", "--database", url, "--state", state, "--listen", nats)
+	gateway.awaitHealth()
+	c := connect(t, d.url(listen))
+	untilHit := func(want string) {
+		before := gateway.metric("hits_total")
+		eventually(t, "a hit", func() bool { c.want(firstName, want); return gateway.metric("hits_total") > before })
+	}
+	untilHit("one")
+	c.do("UPDATE items SET name = 'up'")
+	untilHit("up")
+	home.kill()
+	c.do("UPDATE items SET name = 'down'")
+	c.want(firstName, "down")
+	home.start()
+	untilHit("down")
+}
+
+func TestBenchSQL(t *testing.T) {
+	if testing.Short() {
+		t.Skip("pgbench runs for 15 seconds")
+	}
+	program(t, "pgbench")
+	output, err := exec.CommandContext(t.Context(), binary(t), "bench", "sql", "--rounds", "1", "--duration", "1s", "--json").Output()
+	var decoded struct{ Results []report.Result }
+	if json.Unmarshal(output, &decoded) != nil || len(decoded.Results) != 5 {
+		t.Fatalf("%v\n%s", err, output)
+	}
+	for _, result := range decoded.Results {
+		if result.Ours <= 0 || result.Peer <= 0 {
+			t.Errorf("%s was not measured on both sides", result.Measure)
+		}
+	}
 }
 
 func TestAnUnfitServerIsToldWhatToChange(t *testing.T) {

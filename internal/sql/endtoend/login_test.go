@@ -22,6 +22,7 @@ import (
 
 	"github.com/cloakroom/cloakroom/internal/sql/gateway"
 	"github.com/cloakroom/cloakroom/internal/sql/lookaside"
+	"github.com/cloakroom/cloakroom/internal/sql/service"
 )
 
 func TestNothingIsServedBeforeTheLogin(t *testing.T) {
@@ -97,5 +98,13 @@ func TestTLS(t *testing.T) {
 	secure.warm(connect(t, urlWith(secure.address, verified)), firstName, "one")
 	if _, err := pgconn.Connect(t.Context(), f.url(secure.address)); render(nil, err) != "error 28000" {
 		t.Errorf("without TLS: %v", err)
+	}
+
+	state, listen := t.TempDir(), freeAddress(t)
+	must(t, service.EnsureKey(state))
+	startRole(t, "serve", "--database", urlWith(server.Address, verified), "--state", state, "--listen", listen,
+		"--tls-cert", certFile, "--tls-key", keyFile).awaitHealth()
+	if got := runProgram(t, program(t, "psql"), "-XAtc", check, urlWith(listen, verified+"&channel_binding=require")); got != "t|t\n" {
+		t.Errorf("through --tls-cert, the server sees %q", got)
 	}
 }
