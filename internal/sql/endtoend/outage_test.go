@@ -13,6 +13,8 @@ import (
 
 	"github.com/jackc/pgx/v5/pgconn"
 	"github.com/nats-io/nats-server/v2/server"
+
+	"github.com/cloakroom/cloakroom/internal/sql/lookaside"
 )
 
 func startNATS(t *testing.T, address string) *server.Server {
@@ -176,4 +178,22 @@ func TestNoWALPilesUp(t *testing.T) {
 	if strings.Contains(home.log.String(), d.server.Password) {
 		t.Error("the log holds the password")
 	}
+}
+
+func TestAForgottenWriterDoesNotPinWAL(t *testing.T) {
+	f := newDatabase(t, ownServer(t, "min_wal_size=32MB", "max_wal_size=32MB"), itemsSchema).cached()
+	c, forgotten := f.connect(), connect(t, f.url(f.server.Address))
+	f.warm(c, firstName, "one")
+	forgotten.do("BEGIN; UPDATE items SET name = 'late' WHERE id = 1")
+	first := f.direct.ask("SELECT pg_current_wal_lsn()")
+	for range 6 {
+		f.direct.do("UPDATE items SET kind = kind + 1 WHERE id = 2; SELECT pg_switch_wal()")
+	}
+	eventually(t, "the old WAL is let go", func() bool {
+		return f.direct.ask("SELECT count(*) FROM pg_replication_slots WHERE restart_lsn <= '"+first+"'") == "0"
+	})
+	forgotten.do("COMMIT")
+	eventually(t, "home follows", func() bool { return f.home.Health() == nil })
+	f.cache.Fence(lookaside.Dirty)
+	f.warm(c, firstName, "late")
 }

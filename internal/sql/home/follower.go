@@ -31,7 +31,8 @@ type follower struct {
 	database string
 	epoch    atomic.Pointer[epoch]
 	// fingerprint is that of the last round.
-	fingerprint string
+	fingerprint      string
+	retentionChecked time.Time
 
 	mu      sync.Mutex
 	next    *round
@@ -135,5 +136,5 @@ func (f *follower) runRound(ctx context.Context) error {
 		tags, r.barrier = tags[size:], plan.Barrier{Position: batch.Position, Clock: clock, Database: f.database}
 	}
 	close(r.done)
-	return nil
+	return f.checkRetention(ctx)
 }

@@ -19,8 +19,10 @@ import (
 
 const (
 	// senderTimeout has PostgreSQL drop the slot of a home that is stuck.
-	senderTimeout  = "10s"
-	reportInterval = time.Second
+	senderTimeout = "10s"
+	// creationTimeout ends a new slot's wait for an open writer, as it keeps WAL meanwhile.
+	creationTimeout = "1min"
+	reportInterval  = time.Second
 	// A row beyond maxMessage ends the stream, and so the epoch.
 	maxMessage = 64 << 20
 	maxPending = 1 << 18
@@ -29,6 +31,7 @@ const (
 // stream reads a temporary slot, which holds no WAL once its connection is gone.
 type stream struct {
 	conn    *pgconn.PgConn
+	slot    string
 	decoder decoder
 	moved   chan struct{}
 	ended   chan struct{}
@@ -43,6 +46,7 @@ func openStream(ctx context.Context, database *pgx.ConnConfig) (*stream, error) 
 	config := install.OwnSession(database).Config
 	config.RuntimeParams["replication"] = "database"
 	config.RuntimeParams["wal_sender_timeout"] = senderTimeout
+	config.RuntimeParams["lock_timeout"] = creationTimeout
 	conn, err := pgconn.ConnectConfig(ctx, &config)
 	if err != nil {
 		return nil, err
@@ -62,8 +66,8 @@ func openStream(ctx context.Context, database *pgx.ConnConfig) (*stream, error) 
 }
 
 func (s *stream) start(ctx context.Context) error {
-	name := fmt.Sprintf("cloakroom_%016x", rand.Uint64())
-	slot, err := pglogrepl.CreateReplicationSlot(ctx, s.conn, name, "pgoutput",
+	s.slot = fmt.Sprintf("cloakroom_%016x", rand.Uint64())
+	slot, err := pglogrepl.CreateReplicationSlot(ctx, s.conn, s.slot, "pgoutput",
 		pglogrepl.CreateReplicationSlotOptions{Temporary: true, SnapshotAction: "NOEXPORT_SNAPSHOT"})
 	if err != nil {
 		return err
@@ -71,7 +75,7 @@ func (s *stream) start(ctx context.Context) error {
 	if s.reached, err = pglogrepl.ParseLSN(slot.ConsistentPoint); err != nil {
 		return err
 	}
-	return pglogrepl.StartReplication(ctx, s.conn, name, s.reached, pglogrepl.StartReplicationOptions{
+	return pglogrepl.StartReplication(ctx, s.conn, s.slot, s.reached, pglogrepl.StartReplicationOptions{
 		PluginArgs: []string{"proto_version '1'", "publication_names 'cloakroom'", "messages 'true'"},
 	})
 }
