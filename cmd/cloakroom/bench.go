@@ -13,7 +13,6 @@ func newBenchCommand() *cobra.Command {
 			return cmd.Help()
 		},
 	}
-	cmd.AddCommand(newBenchCacheCommand(), newBenchCacheCallerCommand())
-	cmd.AddCommand(newBenchFSCommand())
+	cmd.AddCommand(newBenchCacheCommand(), newBenchCacheCallerCommand(), newBenchSQLCommand(), newBenchFSCommand())
 	return cmd
 }

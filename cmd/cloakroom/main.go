@@ -68,13 +68,13 @@ func usageErrorf(format string, args ...any) error { return usageError{fmt.Error
 func newRootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:           "cloakroom",
-		Short:         "Keep data on memory that you do not trust",
+		Short:         "Keep data on memory, caches and storage that you do not trust",
 		Example:       "  cloakroom cache serve -m 1024",
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
 	root.SetFlagErrorFunc(func(_ *cobra.Command, err error) error { return usageError{err} })
-	root.AddCommand(newCacheCommand(), newFSCommand(), newBenchCommand())
+	root.AddCommand(newCacheCommand(), newSQLCommand(), newFSCommand(), newBenchCommand())
 	refuseStrayArguments(root)
 	return root
 }
