@@ -126,9 +126,10 @@ func testAttacksAreNoticedAndSurvived(t *testing.T, ordered bool) {
 func TestOneFlipCostsOnlyItsPart(t *testing.T) {
 	const keys = 1500
 	for part, mostLost := range map[string]int{"record": 1, "body": 1, "bucket": 20} {
-		v := openVictim(t, tiny)
+		v := openVictim(t, uncached())
 		v.fill(keys, keys+1, 20_000)
 		v.fill(0, keys, 20)
+		v.forgetBuckets()
 		v.locate()
 		offset := map[string]int64{"body": v.values.end - 3*4096, "record": v.values.end - 9*4096 + 100, "bucket": v.buckets.start + 3}[part]
 		v.write(offset, []byte{^v.read(span{offset, offset + 1})[0]})

@@ -188,10 +188,11 @@ func TestDeathDuringARepair(t *testing.T) { onBothIndexes(t, testDeathDuringARep
 
 func testDeathDuringARepair(t *testing.T, ordered bool) {
 	const keys = 1200
-	config := tiny.with(ordered)
+	config := uncached().with(ordered)
 	config.Shared = true
 	f := open(t, config)
 	f.fill(0, keys, 20)
+	f.forgetBuckets()
 	plan := must(planLayout(f.config))
 	f.arena.Write(region.HeaderSize+plan.tree.InnerSize(), bytes.Repeat([]byte{1}, 3*merkle.StoredLeafSize))
 	readAll := func(f fixture) {

@@ -19,6 +19,22 @@ const testEpoch = 1_800_000_000
 // tiny has one shard, 4 KiB segments, a few slots of Secure Cache and a deep tree.
 var tiny = Config{ArenaSize: 256 * kib, TrustedSize: 26 * kib, MaxItemSize: 32 * kib, Tuning: merkle.Tuning{Arity: 4, NoPinning: true}}
 
+// uncached is tiny, for tests that damage particular buckets. With forgetBuckets,
+// none of the first half is in the Secure Cache, whatever the key.
+func uncached() Config {
+	config := tiny
+	config.Tuning.NoCache = true
+	return config
+}
+
+func (f fixture) forgetBuckets() {
+	must(0, f.eachShard(func(s *shard) {
+		for bucket := s.table.Buckets() / 2; bucket < s.table.Buckets(); bucket++ {
+			must(s.tree.Peek(bucket))
+		}
+	}))
+}
+
 func (c Config) with(ordered bool) Config {
 	c.Ordered = ordered
 	return c

@@ -10,7 +10,8 @@ import (
 )
 
 // FuzzHostileArena reads its input as steps of five bytes, each a run of requests
-// or a change to the arena. Bytes left over choose the ordered index.
+// or a change to the arena. Bytes left over choose the ordered index. Each run has
+// a new key, so minimizing gets nowhere: fuzz with -fuzzminimizetime 1x.
 func FuzzHostileArena(f *testing.F) {
 	f.Add([]byte("\x00\x00\x00\xff\x10\x03\x00\x00\x00\x00\x00\x00\x00\xff\x20\x04\x00\x00\xff\x00\x01\x00\x00\xff\x00"))
 	f.Add([]byte("\x00\x00\x00\xff\x01\x05\x10\x00\x40\xaa\x00\x00\x03\xff\xfe\x06\xf0\x00\x20\x09\x02\x00\x00\xff\x00"))
