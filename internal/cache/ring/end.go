@@ -10,6 +10,8 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/cloakroom/cloakroom/internal/futex"
+
+	"github.com/cloakroom/cloakroom/internal/cache/yield"
 )
 
 // ErrBroken means that the other side has set a count that cannot be.
@@ -26,6 +28,7 @@ type End struct {
 	closed, peerClosed *word
 
 	spinsToSkip, spinBackOff int
+	yielder                  yield.Yielder
 
 	hungUp  atomic.Bool
 	sleeper atomic.Int32 // the thread that is in the futex, if any

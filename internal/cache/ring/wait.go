@@ -78,10 +78,9 @@ func (e *End) poll(q *queue) bool {
 		return false
 	}
 	for start := time.Now(); !e.ready(q); {
-		if time.Since(start) > pollTime {
+		if time.Since(start) > pollTime || !e.yielder.Yield() {
 			return false
 		}
-		_, _, _ = unix.RawSyscall(unix.SYS_SCHED_YIELD, 0, 0, 0)
 	}
 	return true
 }

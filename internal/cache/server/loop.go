@@ -7,11 +7,13 @@ import (
 	"sync"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/cloakroom/cloakroom/internal/cache/yield"
 )
 
 const (
-	inputBufferSize  = 64 << 10
 	pollsBeforeSleep = 32
+	inputBufferSize  = 64 << 10
 	// Replies wait for those of other ready connections, up to these limits.
 	mostHeld, mostHeldBytes = 8, 40 << 10
 	// An output buffer that one large value has stretched is not kept.
@@ -27,6 +29,7 @@ type loop struct {
 	connections     map[int32]*connection
 	in, out         []byte
 	held            []heldReplies
+	yielder         yield.Yielder
 
 	mutex    sync.Mutex
 	arrivals []*connection
@@ -106,7 +109,9 @@ func (l *loop) await(events []unix.EpollEvent) (int, error) {
 		if n := poll(l.epoll, events); n > 0 {
 			return n, nil
 		}
-		yield()
+		if !l.yielder.Yield() {
+			break
+		}
 	}
 	return unix.EpollWait(l.epoll, events, -1)
 }

@@ -54,5 +54,3 @@ func poll(epoll int, events []unix.EpollEvent) int {
 	}
 	return int(n)
 }
-
-func yield() { _, _, _ = unix.RawSyscall(unix.SYS_SCHED_YIELD, 0, 0, 0) }
