@@ -12,6 +12,7 @@ import (
 	"testing"
 
 	"github.com/cloakroom/cloakroom/cache"
+	"github.com/cloakroom/cloakroom/internal/cache/cachetest"
 )
 
 // opener gives a cache with the options, through one way in.
@@ -271,6 +272,7 @@ func TestAppendValueAndSetDoNotAllocate(t *testing.T) {
 }
 
 func doesNotAllocate(t *testing.T, c *cache.Cache) {
+	cachetest.NeedExactAllocations(t)
 	stored, buffer := item("key", strings.Repeat("v", 128)), make([]byte, 0, 128)
 	if allocations := testing.AllocsPerRun(1000, func() {
 		want(t, c.Set(stored), nil)

@@ -4,8 +4,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"runtime/debug"
-	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -58,9 +56,6 @@ func TestConnectDoesNotAllocate(t *testing.T) {
 }
 
 func TestAttachDoesNotAllocate(t *testing.T) {
-	if build, _ := debug.ReadBuildInfo(); slices.Contains(build.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
-		t.Skip("the race detector makes sync.Pool drop buffers")
-	}
 	doesNotAllocate(t, attaching.open(t, cache.Options{}))
 }
 

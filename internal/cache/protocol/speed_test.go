@@ -4,6 +4,8 @@ import (
 	"fmt"
 	"strings"
 	"testing"
+
+	"github.com/cloakroom/cloakroom/internal/cache/cachetest"
 )
 
 const pipelineDepth = 32
@@ -42,6 +44,7 @@ func pipeline(t testing.TB, build func(key string) string) func() {
 }
 
 func TestHotPathDoesNotAllocate(t *testing.T) {
+	cachetest.NeedExactAllocations(t)
 	for _, r := range hotRequests {
 		t.Run(r.name, func(t *testing.T) {
 			if n := testing.AllocsPerRun(20, pipeline(t, r.build)); n != 0 {

@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"errors"
 	"testing"
+
+	"github.com/cloakroom/cloakroom/internal/cache/cachetest"
 )
 
 func TestDeadlineFollowsMemcached(t *testing.T) {
@@ -87,6 +89,7 @@ func TestHitsWriteNothingToTheArena(t *testing.T) {
 }
 
 func TestGetAppendsWithoutAllocating(t *testing.T) {
+	cachetest.NeedExactAllocations(t)
 	f := open(t, Config{ArenaSize: 8 * mib, TrustedSize: 128 * kib})
 	f.fill(0, 20_000, 128)
 	keys, n := make([][]byte, 30_000), 0
