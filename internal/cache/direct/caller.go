@@ -1,20 +1,17 @@
 package direct
 
 import (
-	"bufio"
 	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"net"
-	"os"
 	"sync"
 	"time"
 
-	"golang.org/x/sys/unix"
-
 	"github.com/cloakroom/cloakroom/internal/cache/guard"
+	"github.com/cloakroom/cloakroom/internal/cache/handover"
 	"github.com/cloakroom/cloakroom/internal/cache/store"
 )
 
@@ -72,17 +69,14 @@ func (c *Caller) attach() error {
 }
 
 func (c *Caller) receiveGrant() (store.Grant, error) {
-	first, control := make([]byte, 1), make([]byte, unix.CmsgSpace(2*4))
-	n, controlSize, _, _, err := c.conn.ReadMsgUnix(first, control)
+	line, files, err := handover.Receive(c.conn, 2, maxLine)
 	if err != nil {
-		return store.Grant{}, fmt.Errorf("no answer; is this the socket that --local names? %w", err)
+		return store.Grant{}, err
 	}
-	files := filesIn(control[:controlSize])
 	var a answer
-	line, err := bufio.NewReaderSize(io.MultiReader(bytes.NewReader(first[:n]), c.conn), maxLine).ReadSlice('\n')
 	switch {
-	case err != nil || json.Unmarshal(line, &a) != nil:
-		err = errors.New("the answer makes no sense; is this the socket that --local names?")
+	case !bytes.HasSuffix(line, []byte("\n")) || json.Unmarshal(line, &a) != nil:
+		err = handover.ErrNonsense
 	case a.Error != "":
 		err = errors.New(a.Error)
 	case a.Terms == nil || len(files) != 2:
@@ -94,17 +88,6 @@ func (c *Caller) receiveGrant() (store.Grant, error) {
 		_ = file.Close()
 	}
 	return store.Grant{}, err
-}
-
-func filesIn(control []byte) (files []*os.File) {
-	messages, _ := unix.ParseSocketControlMessage(control) // the count of files tells
-	for i := range messages {
-		fds, _ := unix.ParseUnixRights(&messages[i])
-		for _, fd := range fds {
-			files = append(files, os.NewFile(uintptr(fd), "the server's memory"))
-		}
-	}
-	return files
 }
 
 // reportDamage lets the server log it, or exit. It is counted in any case, so a

@@ -1,11 +1,8 @@
 package ring
 
 import (
-	"bufio"
-	"bytes"
 	"errors"
 	"fmt"
-	"io"
 	"math/bits"
 	"net"
 	"strconv"
@@ -14,6 +11,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/cloakroom/cloakroom/internal/cache/handover"
 	"github.com/cloakroom/cloakroom/internal/cache/region"
 )
 
@@ -91,28 +89,23 @@ func Dial(socket string) (*End, error) {
 
 // accept takes the server's answer.
 func accept(conn *net.UnixConn) (*End, error) {
-	first, control := make([]byte, 1), make([]byte, unix.CmsgSpace(4))
-	n, controlSize, _, _, err := conn.ReadMsgUnix(first, control)
+	const maxAnswer = 4096
+	line, files, err := handover.Receive(conn, 1, maxAnswer)
 	if err != nil {
-		return nil, fmt.Errorf("no answer; is this the socket that --local names? %w", err)
+		return nil, err
 	}
-	var fds []int
-	if messages, _ := unix.ParseSocketControlMessage(control[:controlSize]); len(messages) > 0 {
-		fds, _ = unix.ParseUnixRights(&messages[0]) // their count tells
+	for _, file := range files {
+		defer file.Close() //nolint:errcheck // the mapping keeps the memory
 	}
-	for _, fd := range fds {
-		defer unix.Close(fd) //nolint:errcheck // the mapping keeps the memory
-	}
-	line, _ := bufio.NewReader(io.MultiReader(bytes.NewReader(first[:n]), conn)).ReadSlice('\n')
 	switch reason, refused := strings.CutPrefix(string(line), "ERROR "); {
 	case refused:
 		return nil, errors.New(strings.TrimSpace(reason))
 	case string(line) != "OK\n":
-		return nil, errors.New("the answer makes no sense; is this the socket that --local names?")
-	case len(fds) != 1:
+		return nil, handover.ErrNonsense
+	case len(files) != 1:
 		return nil, errors.New("the ring did not arrive; this process may be out of descriptors")
 	}
-	memory, err := mapOffered(fds[0])
+	memory, err := mapOffered(int(files[0].Fd()))
 	if err != nil {
 		return nil, err
 	}
