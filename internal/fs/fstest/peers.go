@@ -6,8 +6,6 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
-	"runtime"
-	"strings"
 	"testing"
 
 	"github.com/cloakroom/cloakroom/internal/bench/fsbench/rig"
@@ -56,10 +54,19 @@ func NeedMounts(t testing.TB) {
 }
 
 // Checkout returns the top of the repository.
-func Checkout() string {
-	_, file, _, _ := runtime.Caller(0)
-	return strings.TrimSuffix(file, "/internal/fs/fstest/peers.go")
-}
+func Checkout() string { return checkout }
+
+// A test starts in its package's folder. Source paths would not do under -trimpath.
+var checkout = func() string {
+	dir, _ := os.Getwd()
+	for dir != filepath.Dir(dir) {
+		if _, err := os.Stat(filepath.Join(dir, "go.mod")); err == nil {
+			break
+		}
+		dir = filepath.Dir(dir)
+	}
+	return dir
+}()
 
 // Versitygw returns the S3 server that scripts/install-test-deps has built.
 func Versitygw(t testing.TB) string {
