@@ -1,7 +1,10 @@
 package main
 
 import (
+	"fmt"
 	"os"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -11,38 +14,69 @@ import (
 	"github.com/cloakroom/cloakroom/internal/flagvalue"
 )
 
-const benchSQLMethod = `Run pgbench against a throwaway PostgreSQL server, directly and through sql serve
-in alternating rounds, and give the median of the rounds' ratios. Eight clients
-pick from 10,000 rows by Zipf's law. It needs PostgreSQL's server programs, and an
-otherwise idle machine.`
-
 func newBenchSQLCommand() *cobra.Command {
-	options, duration := sqlbench.Options{Rounds: 5}, 2*time.Second
+	options, duration := sqlbench.Options{Rounds: 5, Scale: 1}, 2*time.Second
 	var output benchOutputs
 	command := &cobra.Command{
-		Use:     "sql",
-		Short:   "Measure the SQL cache against direct PostgreSQL",
-		Long:    benchSQLMethod,
-		Example: "  cloakroom bench sql\n  cloakroom bench sql --rounds 9 --duration 5s --json",
-		RunE: func(c *cobra.Command, _ []string) (err error) {
-			if duration < time.Second || duration%time.Second != 0 {
+		Use:   "sql [SUITE...]",
+		Short: "Measure the SQL cache against direct PostgreSQL",
+		Long:  benchSQLHelp(),
+		Example: `  cloakroom bench sql --rounds 9 --duration 5s --json
+  cloakroom bench sql ideal --report sql.html`,
+		Args: cobra.ArbitraryArgs,
+		RunE: func(c *cobra.Command, names []string) error {
+			suites, err := chooseSQLSuites(names)
+			switch {
+			case err != nil:
+				return err
+			case duration < time.Second || duration%time.Second != 0:
 				return usageErrorf("--duration must be a whole number of seconds")
+			case !(options.Scale >= 0.001 && options.Scale <= 10):
+				return usageErrorf("--scale must be from 0.001 to 10")
 			}
 			options.Seconds, options.Progress = int(duration/time.Second), c.ErrOrStderr()
 			if options.Program, err = os.Executable(); err != nil {
 				return err
 			}
-			page := report.Page{
-				Title: "Cloakroom's SQL cache", Method: benchSQLMethod,
-				Sections: []report.Section{{Suite: sqlbench.Suite, Title: "Against direct PostgreSQL", Quantity: "throughput or latency"}},
+			page := report.Page{Title: "Cloakroom's SQL cache", Method: "Each suite starts its own servers on loopback, and states its method."}
+			for _, suite := range suites {
+				page.Sections = append(page.Sections, suite.Section)
 			}
-			return output.run(c.OutOrStdout(), page, func() ([]report.Result, error) { return sqlbench.Run(c.Context(), options) })
+			return output.run(c.OutOrStdout(), page, func() ([]report.Result, error) { return sqlbench.Run(c.Context(), suites, options) })
 		},
 	}
 	flags := command.Flags()
 	flags.SortFlags = false
-	flags.Var(flagvalue.InRange(&options.Rounds, 1, 1000), "rounds", "timed rounds for each side")
-	flags.DurationVar(&duration, "duration", duration, "length of a round")
+	flags.Var(flagvalue.InRange(&options.Rounds, 1, 1000), "rounds", "timed rounds for each side, in the sql suite")
+	flags.DurationVar(&duration, "duration", duration, "length of such a round")
+	flags.Float64Var(&options.Scale, "scale", options.Scale, "size of the other suites, as a `share` of the full one")
 	output.addFlags(flags)
 	return command
+}
+
+func chooseSQLSuites(names []string) (chosen []sqlbench.Suite, err error) {
+	all := sqlbench.Suites()
+	if len(names) == 0 {
+		return all[:1], nil
+	}
+	for _, name := range names {
+		i := slices.IndexFunc(all, func(s sqlbench.Suite) bool { return s.Suite == name })
+		if i < 0 {
+			return nil, usageErrorf("there is no suite named %q", name)
+		}
+		chosen = append(chosen, all[i])
+	}
+	return chosen, nil
+}
+
+func benchSQLHelp() string {
+	var help strings.Builder
+	help.WriteString("Measure the SQL cache on a throwaway PostgreSQL server. It needs PostgreSQL's server\nprograms, and an otherwise idle machine.\n\nSuites:\n")
+	for _, suite := range sqlbench.Suites() {
+		fmt.Fprintf(&help, "  %-11s %s\n", suite.Suite, suite.Title)
+	}
+	help.WriteString(`
+With no SUITE the first runs. A missed target gives exit code 1. Targets apply at
+--scale 1 only. The page that --report writes states each suite's method.`)
+	return help.String()
 }
