@@ -30,6 +30,9 @@ var (
 
 // Home is safe for concurrent use.
 type Home struct {
+	// Clues may be set before Run.
+	Clues plan.Strategy
+
 	database *pgx.ConnConfig
 	key      seal.Key
 	publish  func(clue.Batch)

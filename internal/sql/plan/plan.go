@@ -26,8 +26,10 @@ type Plan struct {
 	Refusal string
 	// ReadOnly is set if the template can change neither data nor the session.
 	ReadOnly bool
-	Inputs   []Input
-	Reads    []Read
+	// Exact is set if the clues take in every condition that selects the rows.
+	Exact  bool
+	Inputs []Input
+	Reads  []Read
 }
 
 // Input says what a parameter's text depends on, besides itself.
