@@ -3,6 +3,8 @@ package lookaside
 import (
 	"context"
 	"log/slog"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/cloakroom/cloakroom/internal/sql/clue"
@@ -11,7 +13,8 @@ import (
 
 const (
 	renewInterval = clue.Lease / 5
-	renewTimeout  = clue.Lease / 2
+	// readPatience bounds what a renewal may add to a read.
+	readPatience = clue.Lease / 2
 	// clockSlack allows for clocks that run at different rates.
 	clockSlack = clue.Lease / 100
 )
@@ -35,18 +38,22 @@ func (c *Cache) Lease() *Lease {
 	return nil
 }
 
-// Run keeps the lease fresh until ctx ends.
+// Run keeps the lease fresh until ctx ends. Renewals overlap, so that a lease is
+// held without a break over a link whose round trip takes most of one.
 func (c *Cache) Run(ctx context.Context) {
-	for held := false; ; {
-		err := c.renew(ctx)
-		switch {
-		case err == nil && !held:
-			held = true
-			slog.Info("the gateway is caching")
-		case held && c.Lease() == nil && ctx.Err() == nil:
-			held = false
-			slog.Warn("the gateway has lost its lease; queries go to the database", "error", err)
-		}
+	var renewals sync.WaitGroup
+	defer renewals.Wait()
+	var held atomic.Bool
+	for {
+		renewals.Go(func() {
+			err := c.renew(ctx, clue.Lease)
+			switch {
+			case err == nil && held.CompareAndSwap(false, true):
+				slog.Info("the gateway is caching")
+			case err != nil && c.Lease() == nil && ctx.Err() == nil && held.CompareAndSwap(true, false):
+				slog.Warn("the gateway has lost its lease; queries go to the database", "error", err)
+			}
+		})
 		select {
 		case <-ctx.Done():
 			return
@@ -55,27 +62,27 @@ func (c *Cache) Run(ctx context.Context) {
 	}
 }
 
-func (c *Cache) renew(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, renewTimeout)
+func (c *Cache) renew(ctx context.Context, timeout time.Duration) error {
+	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	asked := time.Now()
 	barrier, err := c.home.Barrier(ctx)
 	if err == nil {
 		err = c.edge.Await(ctx, barrier.Position)
 	}
-	if c.failing.Store(err != nil); err != nil {
-		return err
-	}
 	c.renewal.Lock()
 	defer c.renewal.Unlock()
 	switch old := c.lease.Load(); {
 	case old != nil && old.asked.After(asked):
+		return err // a later attempt has succeeded
+	case err != nil:
 	case old != nil && old.Position.Epoch == barrier.Position.Epoch:
 		c.lease.Store(&Lease{barrier, asked, old.epoch})
 	default:
 		c.lease.Store(&Lease{barrier, asked, newEpoch(c.key, barrier.Position.Epoch)})
 	}
-	return nil
+	c.failing.Store(err != nil)
+	return err
 }
 
 // Risk is how likely it is that a session has written.
@@ -96,10 +103,16 @@ const (
 func (c *Cache) Fence(risk Risk) {
 	ctx, cancel := context.WithTimeout(context.Background(), clue.Lease)
 	defer cancel()
-	if !c.failing.Load() && c.renew(ctx) == nil {
+	patience := clue.Lease
+	if risk == Unproved {
+		patience = readPatience
+	}
+	if !c.failing.Load() && c.renew(ctx, patience) == nil {
 		return
 	}
-	c.Counters.Unconfirmed.Add(1)
+	if c.Counters.Unconfirmed.Add(1); ctx.Err() != nil {
+		return // the leases have run out meanwhile
+	}
 	// With nobody to tell, all that is left is to outlast the leases. Doing so for
 	// unproved reads would make every read slow for as long as the outage lasts.
 	if risk == Unproved {

@@ -25,7 +25,7 @@ func (c *Cache) permitted(request Request) bool {
 	if known {
 		return true
 	}
-	if c.renew(context.Background()) != nil || c.lease.Load().epoch != e {
+	if c.renew(context.Background(), readPatience) != nil || c.lease.Load().epoch != e {
 		return false
 	}
 	e.mu.Lock()
