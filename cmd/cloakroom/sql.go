@@ -31,6 +31,7 @@ type sqlFlags struct {
 	auditPercent float64
 	set          *pflag.FlagSet
 	required     []string
+	manyApps     bool
 }
 
 // newSQLFlags makes command check its flags, and then call run.
@@ -67,6 +68,9 @@ func (f *sqlFlags) check() (err error) {
 		if f.Database, err = pgx.ParseConfig(strings.TrimSpace(f.databaseURL)); err != nil {
 			return usageErrorf("--database must be a URL such as postgres://USER@HOST:5432/NAME, and any files that it names must be readable")
 		}
+	}
+	if err := f.checkNATS(); err != nil {
+		return err
 	}
 	if f.set.Lookup("audit") != nil {
 		return f.checkGateway()

@@ -24,6 +24,7 @@ func newSQLServeCommand() *cobra.Command {
 	f.addDatabase(superuserURL)
 	f.addState()
 	f.addGateway()
+	f.addHome()
 	f.addMemory()
 	f.addHTTP()
 	return command
@@ -45,6 +46,8 @@ func newSQLHomeCommand() *cobra.Command {
 	f.addState()
 	f.addListen(defaultNATS, "`address` of the embedded NATS server")
 	f.addNATS("", "use the NATS server at this `URL` instead")
+	f.addApp()
+	f.addHome()
 	f.addHTTP()
 	return command
 }
@@ -57,6 +60,8 @@ func newSQLEdgeCommand() *cobra.Command {
 	}
 	f := newSQLFlags(command, service.Edge)
 	f.addNATS("nats://"+defaultNATS, "`URL` of the NATS server")
+	f.addApps()
+	f.addEdgeName("`name` of this edge, where an application has several")
 	f.addMemory()
 	f.addHTTP()
 	return command
@@ -72,6 +77,8 @@ func newSQLGatewayCommand() *cobra.Command {
 	f.addDatabase("`URL` of the server; only its address and TLS settings are used")
 	f.addState()
 	f.addNATS("nats://"+defaultNATS, "`URL` of the NATS server")
+	f.addApp()
+	f.addEdgeName("`name` of the edge to use, where the application has several")
 	f.addGateway()
 	f.addHTTP()
 	return command
@@ -82,9 +89,9 @@ func (f *sqlFlags) addListen(address, usage string) {
 	f.set.Var(flagvalue.Parsed(&f.Listen, monitor.ParseAddress), "listen", usage)
 }
 
-func (f *sqlFlags) addNATS(url, usage string) {
-	f.NATS = url
-	f.set.Var(flagvalue.Text(&f.NATS), "nats", usage)
+func (f *sqlFlags) addHome() {
+	f.set.Var(flagvalue.Text(&f.Policy), "policy", "`file` that sets what the edge may learn of each column; read again when it changes")
+	f.set.Var(&f.Clues, "clues", "`strategy` for clues: opportunistic, database, parameter or none")
 }
 
 func (f *sqlFlags) addMemory() {

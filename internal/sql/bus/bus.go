@@ -1,30 +1,25 @@
 // Package bus carries the feed and the requests between roles over NATS, which is
 // trusted no more than the edge. It holds no key: what passes between gateway and
 // home is sealed before it gets here.
+//
+// A connection belongs to one application. NATS queues, and disconnects a reader
+// that falls behind, by connection, so one application's flood costs no other its feed.
 package bus
 
 import (
+	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"log/slog"
 	"net"
 	"strconv"
+	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats-server/v2/server"
 	"github.com/nats-io/nats.go"
-)
-
-// The subjects carry the version of the messages' formats.
-const (
-	prefix         = "cloakroom.sql.1."
-	feedSubject    = prefix + "feed"
-	homeSubject    = prefix + "home"
-	edgeSubject    = prefix + "edge."
-	lookupSubject  = edgeSubject + "lookup"
-	fillSubject    = edgeSubject + "fill"
-	awaitSubject   = edgeSubject + "await"
-	suspendSubject = edgeSubject + "suspend"
 )
 
 const (
@@ -32,33 +27,82 @@ const (
 	pingInterval  = time.Second
 	writeTimeout  = 250 * time.Millisecond
 	startTimeout  = 10 * time.Second
-	// maxHandlers bounds the requests in progress. Any more go unanswered.
-	maxHandlers = 4096
+	// A subscription that is this far behind loses messages.
+	maxQueuedMessages = 32 << 10
+	maxQueuedBytes    = 32 << 20
 )
+
+var errNotConnected = errors.New("NATS is not connected")
+
+// Config says how to reach NATS, and for whom.
+type Config struct {
+	// URL has one server, or several with commas between them.
+	URL string
+	// App and Edge have passed ParseName, or are empty for the default.
+	App, Edge   string
+	Credentials Credentials
+	// CA, Cert and Key name PEM files. With any of them, TLS is required.
+	CA, Cert, Key string
+}
 
 // Conn reconnects for ever. While it is down, requests fail at once.
 type Conn struct {
+	subjects
 	nats     *nats.Conn
 	embedded *server.Server
+	log      *slog.Logger
+	// outage is set while the connection is down. The client's own methods would
+	// block while it dials a server that hangs.
+	outage   atomic.Pointer[error]
+	troubles troubles
+	closed   chan struct{}
+	close    sync.Once
 }
 
 // Connect does not wait for the server to be up.
-func Connect(url string, more ...nats.Option) (*Conn, error) {
-	conn, err := nats.Connect(url, append(more,
+func Connect(config Config) (*Conn, error) { return connect(config) }
+
+func connect(config Config, options ...nats.Option) (*Conn, error) {
+	c := &Conn{subjects: subjects{cmp.Or(config.App, DefaultName), cmp.Or(config.Edge, DefaultName)}, closed: make(chan struct{})}
+	c.log = slog.With("app", c.appName)
+	c.troubles = troubles{log: c.log, secrets: append(secretsOfURL(config.URL), config.Credentials.secret)}
+	security, err := config.security()
+	if err != nil {
+		return nil, err
+	}
+	c.nats, err = nats.Connect(config.URL, append(append(options, security...),
 		nats.Name("cloakroom"), nats.RetryOnFailedConnect(true), nats.MaxReconnects(-1), nats.IgnoreAuthErrorAbort(),
-		nats.ReconnectWait(reconnectWait), nats.ReconnectBufSize(-1), nats.PingInterval(pingInterval), nats.FlusherTimeout(writeTimeout),
+		nats.ReconnectWait(reconnectWait), nats.ReconnectJitter(reconnectWait/2, reconnectWait/2), nats.ReconnectBufSize(-1),
+		nats.PingInterval(pingInterval), nats.FlusherTimeout(writeTimeout), nats.CustomInboxPrefix(c.inbox()),
 		// An untrusted server must not send us, or our credentials, to other addresses.
-		nats.IgnoreDiscoveredServers(),
-		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) { slog.Warn("NATS reports an error", "error", err) }),
+		nats.IgnoreDiscoveredServers(), nats.NoCallbacksAfterClientClose(),
+		nats.ConnectHandler(c.connected), nats.ReconnectHandler(c.connected),
+		nats.DisconnectErrHandler(c.disconnected), nats.ReconnectErrHandler(c.disconnected),
+		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) { c.troubles.report("NATS reports an error", err) }),
 	)...)
 	if err != nil {
 		return nil, errors.New("--nats is not a usable NATS URL") // the cause would quote its password
 	}
-	return &Conn{nats: conn}, nil
+	return c, nil
+}
+
+func (c *Conn) connected(*nats.Conn) {
+	if c.outage.Swap(nil) != nil {
+		c.log.Info("NATS is connected")
+	}
+}
+
+func (c *Conn) disconnected(_ *nats.Conn, cause error) {
+	outage := errNotConnected
+	if cause != nil {
+		outage = fmt.Errorf("%w: %s", outage, c.troubles.describe(cause))
+		c.troubles.report(errNotConnected.Error(), cause)
+	}
+	c.outage.Store(&outage)
 }
 
 // Embed runs a NATS server on a HOST:PORT, for as long as the connection to it.
-func Embed(address string) (*Conn, error) {
+func Embed(address, app string) (*Conn, error) {
 	// The server itself would only log why it cannot listen.
 	trial, err := net.Listen("tcp", address)
 	if err != nil {
@@ -76,7 +120,7 @@ func Embed(address string) (*Conn, error) {
 		return nil, fmt.Errorf("NATS did not start on %s", address)
 	}
 	slog.Info("NATS is listening", "address", embedded.Addr().String())
-	conn, err := Connect(embedded.ClientURL(), nats.InProcessServer(embedded))
+	conn, err := connect(Config{URL: embedded.ClientURL(), App: app}, nats.InProcessServer(embedded))
 	if err != nil {
 		embedded.Shutdown()
 		return nil, err
@@ -87,6 +131,7 @@ func Embed(address string) (*Conn, error) {
 
 // Close also stops an embedded server.
 func (c *Conn) Close() {
+	c.close.Do(func() { close(c.closed) })
 	if c.nats.Close(); c.embedded != nil {
 		c.embedded.Shutdown()
 	}
@@ -94,26 +139,37 @@ func (c *Conn) Close() {
 
 // Health is nil while the connection is up.
 func (c *Conn) Health() error {
+	if outage := c.outage.Load(); outage != nil {
+		return *outage
+	}
 	if !c.nats.IsConnected() {
-		return errors.New("NATS is not connected")
+		return errNotConnected
 	}
 	return nil
 }
 
-// responder answers requests concurrently, up to a bound.
-type responder chan struct{}
-
-// respond sends nothing if handle returns nil.
-func (r responder) respond(request *nats.Msg, handle func() []byte) {
-	select {
-	case r <- struct{}{}:
-	default:
-		return
+func (c *Conn) subscribe(subject string, handle nats.MsgHandler) error {
+	subscription, err := c.nats.Subscribe(subject, handle)
+	if err != nil {
+		return err
 	}
-	go func() {
-		defer func() { <-r }()
-		if reply := handle(); reply != nil {
-			_ = request.Respond(reply) // the asker times out
-		}
-	}()
+	return subscription.SetPendingLimits(maxQueuedMessages, maxQueuedBytes)
+}
+
+// send may lose the message, as NATS itself may.
+func (c *Conn) send(message *nats.Msg) {
+	if c.outage.Load() == nil {
+		_ = c.nats.PublishMsg(message)
+	}
+}
+
+func (c *Conn) request(ctx context.Context, subject string, data []byte) ([]byte, error) {
+	if outage := c.outage.Load(); outage != nil {
+		return nil, *outage
+	}
+	reply, err := c.nats.RequestWithContext(ctx, subject, data)
+	if err != nil {
+		return nil, err
+	}
+	return reply.Data, nil
 }

@@ -7,6 +7,7 @@ package edge
 
 import (
 	"context"
+	"slices"
 	"sync"
 	"time"
 
@@ -18,12 +19,15 @@ const (
 	// be waiting for a lock that the waiter holds.
 	fillPatience = 250 * time.Millisecond
 	maxFlights   = 4096
+	// maxEpochsLeft is far more than pass while a lease lasts, short of a storm of DDL.
+	maxEpochsLeft = 1024
 )
 
 // Edge is safe for concurrent use.
 type Edge struct {
 	mu            sync.Mutex
 	position      clue.Position
+	left          []clue.Position // where it was in earlier epochs
 	advanced      chan struct{}
 	entries       *entries
 	recent        recent
@@ -38,6 +42,15 @@ type flight struct {
 	deadline time.Time
 }
 
+func (f flight) wait() {
+	timer := time.NewTimer(time.Until(f.deadline))
+	defer timer.Stop()
+	select {
+	case <-f.landed:
+	case <-timer.C:
+	}
+}
+
 // New returns an edge whose entries take at most memory bytes.
 func New(memory int64) *Edge {
 	return &Edge{advanced: make(chan struct{}), entries: newEntries(memory), recent: newRecent(0), flights: map[clue.Key]flight{}}
@@ -47,6 +60,12 @@ func New(memory int64) *Edge {
 func (e *Edge) Apply(batch clue.Batch) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
+	if e.hasPassed(batch.Position) {
+		return
+	}
+	if batch.Position.Epoch != e.position.Epoch {
+		e.leaveEpoch(batch.Position.Epoch)
+	}
 	if batch.Position != (clue.Position{Epoch: e.position.Epoch, Seq: e.position.Seq + 1}) {
 		e.invalidations += uint64(len(e.entries.byKey))
 		e.entries, e.recent = newEntries(e.entries.limit), newRecent(batch.Position.Seq)
@@ -58,6 +77,22 @@ func (e *Edge) Apply(batch clue.Batch) {
 	e.position = batch.Position
 	close(e.advanced)
 	e.advanced = make(chan struct{})
+}
+
+// hasPassed finds a batch that was overtaken, as when its home moved to another
+// NATS server. Going back to it would let in fills that later clues have outdated.
+func (e *Edge) hasPassed(position clue.Position) bool {
+	if position.Epoch == e.position.Epoch {
+		return e.position.Reaches(position)
+	}
+	return slices.ContainsFunc(e.left, func(p clue.Position) bool { return p.Reaches(position) })
+}
+
+func (e *Edge) leaveEpoch(next clue.Epoch) {
+	e.left = append(slices.DeleteFunc(e.left, func(p clue.Position) bool { return p.Epoch == next }), e.position)
+	if len(e.left) > maxEpochsLeft {
+		e.left = e.left[1:]
+	}
 }
 
 // Await returns once the edge has reached a position.
@@ -87,39 +122,35 @@ func (e *Edge) Suspend(context.Context) error {
 
 // Lookup waits briefly if another client is already fetching the result.
 func (e *Edge) Lookup(lookup clue.Lookup) clue.Answer {
-	answer, ahead := e.find(lookup)
-	if ahead.landed == nil {
-		return answer
+	answer, wait := e.Find(lookup)
+	if wait != nil {
+		wait()
+		answer, _ = e.Find(lookup)
 	}
-	timer := time.NewTimer(time.Until(ahead.deadline))
-	defer timer.Stop()
-	select {
-	case <-ahead.landed:
-	case <-timer.C:
-	}
-	answer, _ = e.find(lookup)
 	return answer
 }
 
-func (e *Edge) find(lookup clue.Lookup) (answer clue.Answer, ahead flight) {
+// Find answers at once. If another client is already fetching the result, it also
+// returns a function that waits briefly for that.
+func (e *Edge) Find(lookup clue.Lookup) (answer clue.Answer, wait func()) {
 	now := time.Now()
 	e.mu.Lock()
 	defer e.mu.Unlock()
 	if !e.position.Reaches(lookup.Least) || now.Before(e.resumes) {
-		return clue.Answer{Outcome: clue.Unsure}, flight{}
+		return clue.Answer{Outcome: clue.Unsure}, nil
 	}
 	if found := e.entries.byKey[lookup.Key]; found != nil {
 		found.used = true
-		return clue.Answer{Outcome: clue.Hit, Sealed: found.sealed}, flight{}
+		return clue.Answer{Outcome: clue.Hit, Sealed: found.sealed}, nil
 	}
-	if ahead = e.flights[lookup.Key]; now.Before(ahead.deadline) {
-		return clue.Answer{Outcome: clue.Miss}, ahead
+	if ahead := e.flights[lookup.Key]; now.Before(ahead.deadline) {
+		return clue.Answer{Outcome: clue.Miss}, ahead.wait
 	}
 	if len(e.flights) >= maxFlights {
 		clear(e.flights) // their waiters time out
 	}
 	e.flights[lookup.Key] = flight{landed: make(chan struct{}), deadline: now.Add(fillPatience)}
-	return clue.Answer{Outcome: clue.Miss}, flight{}
+	return clue.Answer{Outcome: clue.Miss}, nil
 }
 
 // Fill keeps a result, unless a clue since its stamp may have matched it.

@@ -17,16 +17,27 @@ type process struct {
 	tasks   []func(context.Context) error
 	checks  []func() error
 	metrics []prometheus.Collector
+	// labels go on the metrics that are added next.
+	labels prometheus.Labels
 }
 
 func (p *process) counter(name, help string, read func() uint64) {
-	options := prometheus.CounterOpts{Name: metricPrefix + name, Help: help}
+	options := prometheus.CounterOpts{Name: metricPrefix + name, Help: help, ConstLabels: p.labels}
 	p.metrics = append(p.metrics, prometheus.NewCounterFunc(options, func() float64 { return float64(read()) }))
 }
 
 func (p *process) gauge(name, help string, read func() uint64) {
-	options := prometheus.GaugeOpts{Name: metricPrefix + name, Help: help}
+	options := prometheus.GaugeOpts{Name: metricPrefix + name, Help: help, ConstLabels: p.labels}
 	p.metrics = append(p.metrics, prometheus.NewGaugeFunc(options, func() float64 { return float64(read()) }))
+}
+
+func (p *process) flag(name, help string, read func() bool) {
+	p.gauge(name, help, func() uint64 {
+		if read() {
+			return 1
+		}
+		return 0
+	})
 }
 
 func (p *process) health() (err error) {

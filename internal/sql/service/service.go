@@ -14,13 +14,15 @@ import (
 	"github.com/cloakroom/cloakroom/internal/seal"
 	"github.com/cloakroom/cloakroom/internal/sql/bus"
 	"github.com/cloakroom/cloakroom/internal/sql/clue"
-	"github.com/cloakroom/cloakroom/internal/sql/edge"
 	"github.com/cloakroom/cloakroom/internal/sql/gateway"
 	"github.com/cloakroom/cloakroom/internal/sql/home"
 	"github.com/cloakroom/cloakroom/internal/sql/homelink"
 	"github.com/cloakroom/cloakroom/internal/sql/install"
 	"github.com/cloakroom/cloakroom/internal/sql/lookaside"
+	"github.com/cloakroom/cloakroom/internal/sql/plan"
 )
+
+const standbyHelp = "1 while another of the same name serves in place of this role."
 
 // Options has the settings of all roles. Each reads those that it needs.
 type Options struct {
@@ -32,6 +34,10 @@ type Options struct {
 	TLSCert, TLSKey string
 	Memory          int64
 	Cache           lookaside.Options
+	Cluster         Cluster
+	Clues           plan.Strategy
+	// Policy names the privacy policy's file.
+	Policy string
 }
 
 // Serve runs all three roles, joined by function calls.
@@ -41,7 +47,7 @@ func Serve(ctx context.Context, o Options) error {
 		return err
 	}
 	var p process
-	e := p.addEdge(o)
+	e := p.addEdge(o.Memory)
 	h, err := p.addHome(ctx, o, key, e.Apply)
 	if err != nil {
 		return err
@@ -56,38 +62,26 @@ func Home(ctx context.Context, o Options) error {
 		return err
 	}
 	var conn *bus.Conn
+	app := o.Cluster.apps()[0]
 	if o.NATS != "" {
-		conn, err = bus.Connect(o.NATS)
+		conn, err = connect(o, app)
 	} else {
-		conn, err = bus.Embed(o.Listen)
+		conn, err = bus.Embed(o.Listen, app)
 	}
 	if err != nil {
 		return err
 	}
 	defer conn.Close()
 	p := process{checks: []func() error{conn.Health}}
-	h, err := p.addHome(ctx, o, key, conn.Publish)
+	voice := bus.NewHome(conn)
+	p.flag("standby", standbyHelp, voice.Standby)
+	h, err := p.addHome(ctx, o, key, voice.Publish)
 	if err != nil {
 		return err
 	}
-	if err := conn.ServeHome(homelink.Handler(ctx, key, h)); err != nil {
+	if err := voice.Serve(homelink.Handler(ctx, key, h)); err != nil {
 		return err
 	}
-	return p.run(ctx, o.HTTP)
-}
-
-// Edge runs an edge, which needs neither a key nor the database.
-func Edge(ctx context.Context, o Options) error {
-	conn, err := bus.Connect(o.NATS)
-	if err != nil {
-		return err
-	}
-	defer conn.Close()
-	p := process{checks: []func() error{conn.Health}}
-	if err := conn.ServeEdge(p.addEdge(o)); err != nil {
-		return err
-	}
-	slog.Info("the edge is running")
 	return p.run(ctx, o.HTTP)
 }
 
@@ -97,20 +91,12 @@ func Gateway(ctx context.Context, o Options) error {
 	if err != nil {
 		return err
 	}
-	conn, err := bus.Connect(o.NATS)
+	conn, err := connect(o, o.Cluster.apps()[0])
 	if err != nil {
 		return err
 	}
 	defer conn.Close()
 	return new(process).runGateway(ctx, o, lookaside.New(key, homelink.NewClient(key, conn.AskHome), bus.Edge{Conn: conn}, o.Cache))
-}
-
-func (p *process) addEdge(o Options) *edge.Edge {
-	e := edge.New(o.Memory)
-	p.counter("invalidations_total", "Results that the edge dropped because of a write or a new epoch.", func() uint64 { return e.Stats().Invalidations })
-	p.gauge("entries", "Results that the edge holds.", func() uint64 { return e.Stats().Entries })
-	p.gauge("bytes", "Memory that the edge's results take.", func() uint64 { return e.Stats().Bytes })
-	return e
 }
 
 // addHome fails if the database is there but will not do. One that is down is waited for.
@@ -123,6 +109,7 @@ func (p *process) addHome(ctx context.Context, o Options, key seal.Key, publish 
 		return nil, err
 	}
 	h := home.New(o.Database, key, publish)
+	h.Clues = o.Clues
 	p.tasks = append(p.tasks, func(ctx context.Context) error { h.Run(ctx); return nil })
 	p.checks = append(p.checks, h.Health)
 	p.counter("epochs_total", "Times that all results were voided: at the start, by DDL, a role change or a reconnect.", h.Epochs)
