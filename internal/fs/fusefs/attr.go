@@ -3,6 +3,7 @@ package fusefs
 import (
 	"errors"
 	"strings"
+	"sync"
 	"syscall"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
@@ -13,17 +14,17 @@ import (
 
 const (
 	cacheSeconds = 3600
-	blockSize    = 4096
 	ioSize       = 128 << 10
-	// unknownSpace is what a store that has no size is said to have free.
-	unknownSpace = 1 << 50
-	freeInodes   = 1 << 40
 )
 
 type adapter struct {
 	fuse.RawFileSystem
 	fs       *vfs.FS
 	listings listings
+	// shared is set if changes also come from elsewhere.
+	shared      bool
+	sizeInDoubt sync.Map // of inode numbers
+	server      *fuse.Server
 }
 
 func (*adapter) String() string { return typeName }
@@ -84,19 +85,15 @@ func (a *adapter) SetAttr(cancel <-chan struct{}, in *fuse.SetAttrIn, out *fuse.
 		change.Mtime = &now
 	}
 	n, err := a.fs.SetAttr(cancel, in.NodeId, change)
-	*out = fuse.AttrOut{AttrValid: attrSeconds(n), Attr: attr(n)}
+	*out = fuse.AttrOut{AttrValid: a.unorderedSeconds(n), Attr: attr(n)}
 	return status(err)
 }
 
 func (a *adapter) StatFs(_ <-chan struct{}, _ *fuse.InHeader, out *fuse.StatfsOut) fuse.Status {
-	inodes, err := a.fs.Inodes()
-	used, free := a.fs.Volume.Status().Stored, int64(unknownSpace)
-	if space, known := a.fs.Volume.Store().Space(); known {
-		free = space.Free
-	}
+	c, err := a.fs.Capacity()
 	*out = fuse.StatfsOut{
-		Blocks: uint64(used+free) / blockSize, Bfree: uint64(free) / blockSize, Bavail: uint64(free) / blockSize,
-		Files: inodes + freeInodes, Ffree: freeInodes, Bsize: blockSize, Frsize: blockSize, NameLen: vfs.MaxName,
+		Blocks: c.Blocks, Bfree: c.FreeBlocks, Bavail: c.FreeBlocks, Files: c.Inodes, Ffree: c.FreeInodes,
+		Bsize: vfs.BlockSize, Frsize: vfs.BlockSize, NameLen: vfs.MaxName,
 	}
 	return status(err)
 }

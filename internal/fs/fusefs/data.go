@@ -3,6 +3,8 @@ package fusefs
 import (
 	"github.com/hanwen/go-fuse/v2/fuse"
 	"golang.org/x/sys/unix"
+
+	"github.com/cloakroom/cloakroom/internal/fs/vfs"
 )
 
 // Open answers ENOSYS, which tells the kernel to open files without asking, and
@@ -29,8 +31,12 @@ func (a *adapter) Write(cancel <-chan struct{}, in *fuse.WriteIn, data []byte) (
 			return 0, status(err)
 		}
 	}
-	if err := a.fs.Write(cancel, in.NodeId, in.Offset, data); err != nil {
+	offset, err := a.fs.WriteWith(cancel, in.NodeId, in.Offset, data, vfs.Writing{Append: a.appendsBlindly(in)})
+	if err != nil {
 		return 0, status(err)
+	}
+	if offset != in.Offset { // the kernel has it in the wrong pages, and keeps some locked until we reply
+		go a.server.InodeNotify(in.NodeId, int64(min(offset, in.Offset)), 0)
 	}
 	return uint32(len(data)), fuse.OK
 }

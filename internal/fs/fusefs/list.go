@@ -73,7 +73,7 @@ func (a *adapter) ReadDirPlus(_ <-chan struct{}, in *fuse.ReadIn, out *fuse.DirE
 		if slot != nil && e.Off > dots && !failed {
 			n, err := a.fs.Lookup(in.NodeId, e.Name)
 			if failed = err != nil; !failed {
-				*slot = entry(n)
+				*slot = a.entry(n)
 			}
 		}
 		return slot != nil

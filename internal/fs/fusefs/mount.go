@@ -1,8 +1,8 @@
 // Package fusefs serves a file system to the kernel.
 //
-// Every change goes through this one mount, so the kernel may keep names,
-// attributes and pages for as long as it likes. It also checks permissions and
-// keeps the locks. A node ID is an inode number, and a lookup count a hold.
+// Every change goes through this one mount or is reported to it, so the kernel may
+// keep names, attributes and pages for as long as it likes. It also checks permissions
+// and keeps the locks. A node ID is an inode number, and a lookup count a hold.
 package fusefs
 
 import (
@@ -26,16 +26,32 @@ import (
 
 const typeName = "cloakroom"
 
-// Mount mounts f, and returns a channel that is closed once it is unmounted.
-// The mount table names the state folder, so that Find can lead there.
-func Mount(f *vfs.FS, mountpoint, statePath string, allowOther bool) (<-chan struct{}, error) {
+// Options say how to mount.
+type Options struct {
+	// State is named in the mount table, so that Find can lead there.
+	State      string
+	AllowOther bool
+	// Shared says that changes will also come from elsewhere.
+	Shared bool
+}
+
+// Mounted is a mount that is being served.
+type Mounted struct {
+	// Ended is closed once it is unmounted.
+	Ended   <-chan struct{}
+	adapter *adapter
+}
+
+// Mount mounts f.
+func Mount(f *vfs.FS, mountpoint string, o Options) (*Mounted, error) {
+	a := &adapter{RawFileSystem: fuse.NewDefaultRawFileSystem(), fs: f, shared: o.Shared}
 	options := []string{"default_permissions"}
 	if os.Geteuid() != 0 {
 		options = append(options, "noatime") // for fusermount3; mount(2) takes it only as a flag
 	}
-	server, err := fuse.NewServer(&adapter{RawFileSystem: fuse.NewDefaultRawFileSystem(), fs: f}, mountpoint, &fuse.MountOptions{
-		Name: typeName, FsName: strings.ReplaceAll(url.QueryEscape(statePath), "%2F", "/"),
-		AllowOther: allowOther, Options: options,
+	server, err := fuse.NewServer(a, mountpoint, &fuse.MountOptions{
+		Name: typeName, FsName: strings.ReplaceAll(url.QueryEscape(o.State), "%2F", "/"),
+		AllowOther: o.AllowOther, Options: options,
 		DirectMount: true, DirectMountFlags: unix.MS_NOSUID | unix.MS_NODEV | unix.MS_NOATIME,
 		MaxWrite: 1 << 20, MaxBackground: 256, DisableSplice: true,
 		ExplicitDataCacheControl: true, EnableSymlinkCaching: true,
@@ -47,6 +63,7 @@ func Mount(f *vfs.FS, mountpoint, statePath string, allowOther bool) (<-chan str
 	if err != nil {
 		return nil, fmt.Errorf("cannot mount on %s: %w", mountpoint, err)
 	}
+	a.server = server
 	spareProcessors()
 	ended := make(chan struct{})
 	go func() {
@@ -56,7 +73,7 @@ func Mount(f *vfs.FS, mountpoint, statePath string, allowOther bool) (<-chan str
 	if err := server.WaitMount(); err != nil {
 		return nil, errors.Join(fmt.Errorf("cannot mount on %s: %w", mountpoint, err), Unmount(mountpoint, true))
 	}
-	return ended, nil
+	return &Mounted{ended, a}, nil
 }
 
 // spareProcessors adds one of Go's for each goroutine that may wait for a request.

@@ -9,24 +9,27 @@ import (
 	"github.com/cloakroom/cloakroom/internal/fs/vfs"
 )
 
-func entry(n rows.Inode) fuse.EntryOut {
-	return fuse.EntryOut{NodeId: n.Ino, EntryValid: cacheSeconds, AttrValid: attrSeconds(n), Attr: attr(n)}
+func (a *adapter) entry(n rows.Inode) fuse.EntryOut {
+	return fuse.EntryOut{NodeId: n.Ino, EntryValid: cacheSeconds, AttrValid: a.unorderedSeconds(n), Attr: attr(n)}
 }
 
 func (a *adapter) Lookup(_ <-chan struct{}, in *fuse.InHeader, name string, out *fuse.EntryOut) fuse.Status {
 	n, err := a.fs.Lookup(in.NodeId, name)
-	if *out = entry(n); status(err) == fuse.ENOENT {
+	if *out = a.entry(n); status(err) == fuse.ENOENT {
 		return fuse.OK // node 0 lets the kernel remember the absence
 	}
 	return status(err)
 }
 
-func (a *adapter) Forget(ino, count uint64) { a.fs.Forget(ino, count) }
+func (a *adapter) Forget(ino, count uint64) {
+	a.sizeInDoubt.Delete(ino)
+	a.fs.Forget(ino, count)
+}
 
 func (a *adapter) create(cancel <-chan struct{}, in *fuse.InHeader, name string, spec vfs.New, out *fuse.EntryOut) fuse.Status {
 	spec.UID, spec.GID = in.Uid, in.Gid
 	n, err := a.fs.Make(cancel, in.NodeId, name, spec)
-	*out = entry(n)
+	*out = a.entry(n)
 	return status(err)
 }
 
@@ -38,7 +41,7 @@ func (*adapter) Create(<-chan struct{}, *fuse.CreateIn, string, *fuse.CreateOut)
 
 func (a *adapter) Tmpfile(cancel <-chan struct{}, in *fuse.CreateIn, out *fuse.CreateOut) fuse.Status {
 	n, err := a.fs.MakeUnnamed(cancel, in.NodeId, vfs.New{Mode: syscall.S_IFREG | in.Mode&0o7777, UID: in.Uid, GID: in.Gid})
-	out.EntryOut, out.OpenFlags = entry(n), fuse.FOPEN_KEEP_CACHE
+	out.EntryOut, out.OpenFlags = a.entry(n), fuse.FOPEN_KEEP_CACHE
 	return status(err)
 }
 
@@ -61,7 +64,7 @@ func (a *adapter) Readlink(_ <-chan struct{}, in *fuse.InHeader) ([]byte, fuse.S
 
 func (a *adapter) Link(cancel <-chan struct{}, in *fuse.LinkIn, name string, out *fuse.EntryOut) fuse.Status {
 	n, err := a.fs.Link(cancel, in.Oldnodeid, in.NodeId, name)
-	*out = entry(n)
+	*out = a.entry(n)
 	return status(err)
 }
 

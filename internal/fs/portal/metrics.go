@@ -1,13 +1,32 @@
 package portal
 
 import (
+	"slices"
+
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/cloakroom/cloakroom/internal/fs/sftpd"
 	"github.com/cloakroom/cloakroom/internal/fs/vfs"
 	"github.com/cloakroom/cloakroom/internal/fs/volume"
 )
 
-func metrics(f *vfs.FS) []prometheus.Collector {
+func (p *portal) metrics() []prometheus.Collector {
+	return slices.Concat(volumeMetrics(p.fs), sftpMetrics(p.sftp))
+}
+
+func sftpMetrics(s *sftpd.Server) []prometheus.Collector {
+	if s == nil {
+		return nil
+	}
+	return []prometheus.Collector{
+		prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: "cloakroom_fs_sftp_sessions", Help: "SFTP sessions that are open."},
+			func() float64 { return float64(s.Sessions()) }),
+		prometheus.NewCounterFunc(prometheus.CounterOpts{Name: "cloakroom_fs_sftp_refused_total", Help: "SFTP connections that did not get in."},
+			func() float64 { return float64(s.Refused()) }),
+	}
+}
+
+func volumeMetrics(f *vfs.FS) []prometheus.Collector {
 	gauge := func(name, help string, pick func(volume.Status) int64) prometheus.Collector {
 		return prometheus.NewGaugeFunc(prometheus.GaugeOpts{Name: "cloakroom_fs_" + name, Help: help},
 			func() float64 { return float64(pick(f.Volume.Status())) })

@@ -43,6 +43,9 @@ func (f *FS) SetAttr(interrupt Interrupt, ino uint64, c Change) (changed rows.In
 					return err
 				}
 			}
+			if c.DropSetID {
+				t.dropSetID(n)
+			}
 			c.apply(n)
 			t.touch(n)
 			changed = *n
@@ -52,10 +55,15 @@ func (f *FS) SetAttr(interrupt Interrupt, ino uint64, c Change) (changed rows.In
 	return changed, f.report(err, ino, "")
 }
 
-func (c Change) apply(n *rows.Inode) {
-	if c.DropSetID {
-		n.Mode &^= n.SetID()
+// dropSetID takes away all that would let a program run with privileges.
+func (t *txn) dropSetID(n *rows.Inode) {
+	n.Mode &^= n.SetID()
+	if n.XattrBytes > 0 && !n.IsDir() {
+		_, _ = t.removeXattr(n.Ino, "security.capability", XattrReplace) // it fails if there is none
 	}
+}
+
+func (c Change) apply(n *rows.Inode) {
 	if c.Mode != nil {
 		n.Mode = n.Type() | uint64(*c.Mode&0o7777)
 	}

@@ -6,7 +6,7 @@ import (
 )
 
 const (
-	maxStreams = 64
+	maxStreams = 256
 	// The windows cover what a link carries while one request is under way.
 	localWindow  = 8 << 20
 	remoteWindow = 96 << 20

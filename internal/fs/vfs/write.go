@@ -53,30 +53,51 @@ func (f *FS) whenTrimmed(interrupt Interrupt, ino uint64, change func() error) e
 
 // Write stores all of data or none. It reads no old data, whatever the alignment.
 func (f *FS) Write(interrupt Interrupt, ino, offset uint64, data []byte) error {
-	end := offset + uint64(len(data))
-	if offset > MaxSize || end > MaxSize {
-		return syscall.EFBIG
-	} else if len(data) == 0 {
-		return nil
+	_, err := f.WriteWith(interrupt, ino, offset, data, Writing{})
+	return err
+}
+
+// Writing is what else a write does, in the same step.
+type Writing struct {
+	// Append puts the data at the file's end, whatever the offset.
+	Append    bool
+	DropSetID bool
+}
+
+// WriteWith is Write, and returns where the data went.
+func (f *FS) WriteWith(interrupt Interrupt, ino, offset uint64, data []byte, how Writing) (uint64, error) {
+	if len(data) == 0 {
+		return offset, nil
 	}
 	if err := f.Volume.Admit(interrupt, volume.NeedsRoom, len(data)+rowsCost); err != nil {
-		return f.report(err, ino, "")
+		return 0, f.report(err, ino, "")
 	}
-	return f.report(f.Volume.WithData(data, func(spans []pack.Span) error {
+	err := f.Volume.WithData(data, func(spans []pack.Span) error {
 		return f.whenTrimmed(interrupt, ino, func() error {
 			return f.Volume.Update(func(tx *tree.Tx) error {
 				return f.run(tx, func(t *txn) error {
 					n, err := t.file(ino)
-					if err == nil {
-						t.place(n, offset, spans)
-						n.Size = max(n.Size, end)
-						t.modify(n)
+					if err != nil {
+						return err
 					}
-					return err
+					if how.Append {
+						offset = n.Size
+					}
+					if offset > MaxSize-uint64(len(data)) {
+						return syscall.EFBIG
+					}
+					if how.DropSetID {
+						t.dropSetID(n)
+					}
+					t.place(n, offset, spans)
+					n.Size = max(n.Size, offset+uint64(len(data)))
+					t.modify(n)
+					return nil
 				})
 			})
 		})
-	}), ino, "")
+	})
+	return offset, f.report(err, ino, "")
 }
 
 // Allocate is fallocate. With zero the range becomes a hole, and with grow the
