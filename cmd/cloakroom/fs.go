@@ -2,10 +2,12 @@ package main
 
 import (
 	"fmt"
+	"path/filepath"
 
 	"github.com/spf13/cobra"
 
 	"github.com/cloakroom/cloakroom/internal/flagvalue"
+	"github.com/cloakroom/cloakroom/internal/fs/parity"
 	"github.com/cloakroom/cloakroom/internal/fs/portal"
 	"github.com/cloakroom/cloakroom/internal/fs/store"
 )
@@ -18,7 +20,7 @@ func newFSCommand() *cobra.Command {
   cloakroom fs mount /mnt/home --state ~/.cloakroom/home`,
 	}
 	command.AddCommand(newFSInitCommand(), newFSMountCommand(), newFSUnmountCommand(),
-		newFSStatusCommand(), newFSCheckCommand(), newFSGCCommand())
+		newFSStatusCommand(), newFSCheckCommand(), newFSGCCommand(), newFSRepairCommand(), newFSRecoverCommand())
 	return command
 }
 
@@ -45,7 +47,8 @@ func oneFSArgument(name string) cobra.PositionalArgs {
 
 func newFSInitCommand() *cobra.Command {
 	var state string
-	return requireFSState(&cobra.Command{
+	size := paritySize{new(int64(parity.DefaultSize))}
+	command := requireFSState(&cobra.Command{
 		Use:   "init STORE --state DIR",
 		Short: "Make a volume in a folder or at s3://bucket/prefix",
 		Example: `  cloakroom fs init /srv/nas/home --state ~/.cloakroom/home
@@ -56,11 +59,20 @@ func newFSInitCommand() *cobra.Command {
 			if err != nil {
 				return usageError{err}
 			}
-			if err := portal.Init(c.Context(), state, location); err != nil {
+			if err := portal.Init(c.Context(), state, location, *size.bytes); err != nil {
 				return err
 			}
-			_, err = fmt.Fprintf(c.OutOrStdout(), "Made a volume in %s.\nIts only key is in %s. Without that folder the volume cannot be read.\n", location, state)
+			_, err = fmt.Fprintf(c.OutOrStdout(), fsInitAdvice, location, state, filepath.Join(state, "volume.state"))
 			return err
 		},
 	}, &state)
+	command.Flags().Var(&size, "parity", "parity to keep in the state folder, which rebuilds a loss of half its size; 0 for none")
+	return command
 }
+
+const fsInitAdvice = `Made a volume in %s.
+Its only key is in %s. Back up %s now, away from the store:
+it never changes, and without it the volume cannot be read. From that file and the
+store, 'cloakroom fs recover' rebuilds the rest. Note the receipt that 'cloakroom fs
+status' prints now and then, too: it proves to a recovery that the store is not older.
+`

@@ -11,23 +11,25 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cloakroom/cloakroom/internal/bench/progress"
+	"github.com/cloakroom/cloakroom/internal/fs/check"
 	"github.com/cloakroom/cloakroom/internal/fs/portal"
 )
 
 func newFSStatusCommand() *cobra.Command {
-	return newFSVolumeCommand(portal.Status, "Show a volume's version, size and backlog")
+	return newFSVolumeCommand(&portal.Request{Command: portal.Status}, "Show a volume's version, size, parity, receipt and backlog")
 }
 
 func newFSCheckCommand() *cobra.Command {
-	return newFSVolumeCommand(portal.Check, "Read and verify all of a volume; exit with code 3 if any is damaged")
+	return newFSVolumeCommand(&portal.Request{Command: portal.Check}, "Read and verify all of a volume; exit with code 3 if any is damaged")
 }
 
 func newFSGCCommand() *cobra.Command {
-	return newFSVolumeCommand(portal.Collect, "Win back the space of deleted and overwritten data")
+	return newFSVolumeCommand(&portal.Request{Command: portal.Collect}, "Win back the space of deleted and overwritten data")
 }
 
 // newFSVolumeCommand returns a command that works on a volume, mounted or not.
-func newFSVolumeCommand(name portal.Command, short string) *cobra.Command {
+func newFSVolumeCommand(request *portal.Request, short string) *cobra.Command {
+	name := request.Command
 	var state string
 	var asJSON bool
 	command := &cobra.Command{
@@ -35,16 +37,9 @@ func newFSVolumeCommand(name portal.Command, short string) *cobra.Command {
 		Short:   short,
 		Example: "  cloakroom fs " + string(name) + " --state ~/.cloakroom/home",
 		RunE: func(c *cobra.Command, _ []string) error {
-			var bar *progress.Bar
-			var shown int64
-			outcome, err := portal.Do(c.Context(), state, name, func(done, total int64) {
-				if shown == 0 {
-					bar = progress.Start(c.ErrOrStderr(), "verifying", int(total))
-				}
-				bar.Advance(int(done - shown))
-				shown = done
-			})
-			bar.Close()
+			show, done := showFSProgress(c.ErrOrStderr())
+			outcome, err := portal.Do(c.Context(), state, *request, show)
+			done()
 			return errors.Join(err, printFSOutcome(c.OutOrStdout(), outcome, asJSON))
 		},
 	}
@@ -52,47 +47,80 @@ func newFSVolumeCommand(name portal.Command, short string) *cobra.Command {
 	return requireFSState(command, &state)
 }
 
-func printFSOutcome(out io.Writer, outcome portal.Outcome, asJSON bool) error {
-	var value any
-	var text strings.Builder
-	line := func(format string, args ...any) { fmt.Fprintf(&text, format+"\n", args...) }
-	mib := func(bytes int64) string { return fmt.Sprintf("%.1f MiB", float64(bytes)/(1<<20)) }
-	switch s, r, c := outcome.State, outcome.Report, outcome.Collected; {
-	case s != nil:
-		value = s
-		line("store    %s\nversion  %d\nmounted  %s", s.Store, s.Version, cmp.Or(s.Mountpoint, "no"))
-		line("files    %d\nstored   %s, of which %s in use", s.Files, mib(s.Stored), mib(s.Live))
-		if s.Mountpoint != "" {
-			line("backlog  %s\nalarms   %d", mib(s.Backlog), s.Alarms)
+// showFSProgress draws a bar for each pass over the store.
+func showFSProgress(out io.Writer) (show check.Progress, finish func()) {
+	var bar *progress.Bar
+	var shown, of int64
+	return func(done, total int64) {
+		if total != of || done < shown {
+			bar.Close()
+			bar, shown, of = progress.Start(out, "verifying", int(total)), 0, total
 		}
-		if s.Unreplayed {
-			line("journal  has changes that the next mount will upload")
+		bar.Advance(int(done - shown))
+		shown = done
+	}, func() { bar.Close() }
+}
+
+// fsText is what a command prints unless it is asked for JSON.
+type fsText struct{ strings.Builder }
+
+func (t *fsText) line(format string, args ...any) { fmt.Fprintf(t, format+"\n", args...) }
+
+func fsMiB(bytes int64) string { return fmt.Sprintf("%.1f MiB", float64(bytes)/(1<<20)) }
+
+func (t *fsText) damage(list []check.Damage, unlisted int) {
+	for _, d := range list {
+		if d.Path == "" {
+			t.line("the object %s %s", d.Object, d.Cause)
+		} else {
+			t.line("damaged: %q, in the object %s", d.Path, d.Object)
 		}
-	case r != nil:
-		value = r
-		for _, d := range r.Damage {
-			if d.Path == "" {
-				line("the object %s %s", d.Object, d.Cause)
-			} else {
-				line("damaged: %q, in the object %s", d.Path, d.Object)
-			}
-		}
-		if r.Unlisted > 0 {
-			line("and %d more", r.Unlisted)
-		} else if len(r.Damage) == 0 {
-			line("All is intact: %d files, %s in %d packs.", r.Files, mib(r.Bytes), r.Packs)
-		}
-	case c != nil:
-		value = c
-		line("The packs took %s, and now take %s.", mib(c.Before), mib(c.After))
-	default:
-		return nil
 	}
+	if unlisted > 0 {
+		t.line("and %d more", unlisted)
+	}
+}
+
+func (t *fsText) print(out io.Writer, value any, asJSON bool) error {
 	if asJSON {
 		encoder := json.NewEncoder(out)
 		encoder.SetIndent("", "  ")
 		return encoder.Encode(value)
 	}
-	_, err := io.WriteString(out, text.String())
+	_, err := io.WriteString(out, t.String())
 	return err
+}
+
+func printFSOutcome(out io.Writer, outcome portal.Outcome, asJSON bool) error {
+	var value any
+	var text fsText
+	switch s, r, c := outcome.State, outcome.Report, outcome.Collected; {
+	case s != nil:
+		value = s
+		text.line("store    %s\nversion  %d\nmounted  %s", s.Store, s.Version, cmp.Or(s.Mountpoint, "no"))
+		text.line("files    %d\nstored   %s, of which %s in use", s.Files, fsMiB(s.Stored), fsMiB(s.Live))
+		if s.Receipt != "" { // a portal of an earlier version tells neither
+			text.line("parity   %s\nreceipt  %s", describeParity(s.Parity), s.Receipt)
+		}
+		if s.Mountpoint != "" {
+			text.line("backlog  %s\nalarms   %d", fsMiB(s.Backlog), s.Alarms)
+		}
+		if s.Unreplayed {
+			text.line("journal  has changes that the next mount will upload")
+		}
+	case r != nil:
+		value = r
+		if text.damage(r.Damage, r.Unlisted); len(r.Damage) == 0 {
+			text.line("All is intact: %d files, %s in %d packs.", r.Files, fsMiB(r.Bytes), r.Packs)
+		}
+	case c != nil:
+		value = c
+		text.line("The packs took %s, and now take %s.", fsMiB(c.Before), fsMiB(c.After))
+	case outcome.Repaired != nil:
+		value = outcome.Repaired
+		text.repaired(*outcome.Repaired)
+	default:
+		return nil
+	}
+	return text.print(out, value, asJSON)
 }

@@ -18,12 +18,20 @@ var ErrFenced = errors.New("another writer has used this volume")
 // Chain adds roots. Head, Intact and Overtaken may be called at any time, the
 // other methods by one goroutine at a time.
 type Chain struct {
+	// BeforePut, if set, must make the Copies durable. It runs before a new root is put.
+	BeforePut func([]Copy) error
+	// Parity is the parity's size, as the head has it and the next root will. Nil is unknown.
+	Parity *int64
+
 	store  store.Store
 	state  *State
 	writer string
 
-	mu   sync.Mutex
-	head Ref
+	mu         sync.Mutex
+	head       Ref
+	headSealed []byte
+	lineage    lineage
+	saved      uint64 // the version in the state
 
 	// A root whose fate is unknown is finished before another is begun, so that
 	// a writer never has two roots of one version.
@@ -34,7 +42,7 @@ type Chain struct {
 
 // NewChain returns the chain at the state's head, unverified: for a new volume.
 func NewChain(s store.Store, state *State) *Chain {
-	return &Chain{store: s, state: state, writer: rand.Text(), head: state.head.Root}
+	return &Chain{store: s, state: state, writer: rand.Text(), head: state.head.Root, saved: state.head.Root.Version}
 }
 
 // Head returns the newest root that counts.
@@ -63,11 +71,18 @@ func (c *Chain) Commit(ctx context.Context, snapshot Snapshot) error {
 		return err
 	}
 	next := root{Format: Format, Version: c.head.Version + 1, Parent: c.head.ID, Writer: c.writer, Snapshot: snapshot}
+	next.Lineage, next.Parity = c.lineage.with(next.Version, c.writer).encode(), c.Parity
 	id, sealed := SealJSON(c.state.Key, rootPurpose, next)
 	if len(sealed) >= maxRootBytes {
 		return errors.New("the root object would be too large to read back")
 	}
 	c.unsettled, c.sealed = Ref{next.Version, id}, sealed
+	if c.BeforePut != nil {
+		if err := c.BeforePut(c.Copies()); err != nil {
+			c.sealed = nil
+			return err
+		}
+	}
 	return c.settle(ctx)
 }
 
@@ -107,7 +122,8 @@ func (c *Chain) settle(ctx context.Context) error {
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.head, c.sealed = ours, nil
+	c.head, c.headSealed, c.sealed = ours, c.sealed, nil
+	c.lineage, c.saved = c.lineage.with(ours.Version, c.writer), ours.Version
 	c.obsolete = slices.DeleteFunc(refs, func(r Ref) bool { return r.Version >= ours.Version })
 	return nil
 }

@@ -29,11 +29,12 @@ func Load(ctx context.Context, s store.Store, state *State) (*Chain, Snapshot, e
 	for ref, r := range newer {
 		rank := slices.Index(known.Writers, r.Writer)
 		if rank < 0 || r.Version != known.Root.Version+1 || r.Parent != known.Root.ID {
-			return nil, Snapshot{}, fmt.Errorf("%w: the store is at version %d, and this state folder at %d; use the state folder that wrote last",
+			return nil, Snapshot{}, fmt.Errorf("%w: the store is at version %d, and this state folder at %d; use the state folder that wrote last, or if that is lost, 'cloakroom fs recover' brings this one up to date",
 				ErrFenced, r.Version, known.Root.Version)
 		}
 		if rank < earliest {
-			earliest, c.head, snapshot = rank, ref, r.Snapshot
+			earliest, snapshot = rank, r.Snapshot
+			c.startAt(ref, r)
 		}
 	}
 	if len(newer) > 0 {
@@ -47,7 +48,12 @@ func Load(ctx context.Context, s store.Store, state *State) (*Chain, Snapshot, e
 			err = c.explainLoss(ctx, refs, err)
 		}
 	}
+	c.startAt(known.Root, r)
 	return c, r.Snapshot, err
+}
+
+func (c *Chain) startAt(ref Ref, r root) {
+	c.head, c.headSealed, c.lineage, c.Parity = ref, r.sealed, r.lineage(), r.Parity
 }
 
 // authentic reads the chosen roots. What fails its check is nobody's root:

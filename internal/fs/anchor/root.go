@@ -71,6 +71,11 @@ type root struct {
 	// Writer is drawn anew each time that a volume is opened for writing.
 	Writer   string   `json:"writer"`
 	Snapshot Snapshot `json:"snapshot"`
+	// A writer that does not know these two drops them, which is safe.
+	Lineage []byte `json:"lineage,omitempty"`
+	Parity  *int64 `json:"parity,omitempty"`
+
+	sealed []byte
 }
 
 // SealJSON makes an object of a value.
@@ -108,6 +113,7 @@ func (c *Chain) readRoot(ctx context.Context, ref Ref) (r root, err error) {
 	if r.Format != Format {
 		return r, fmt.Errorf("the volume has format %d, and this program knows %d; upgrade it", r.Format, Format)
 	}
+	r.sealed = sealed
 	return r, nil
 }
 

@@ -83,13 +83,17 @@ func NewState(path, location string) (*State, error) {
 	} else if !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, statedir.ErrUnfinished) {
 		return nil, errors.Join(err, s.Close())
 	}
-	if err = dir.Save(headFile, make([]byte, 2*slotSize)); err == nil {
-		s.file, err = dir.Edit(headFile)
-	}
-	if err != nil {
+	if err := s.blankHead(); err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
 	return s, nil
+}
+
+func (s *State) blankHead() (err error) {
+	if err = s.Dir.Save(headFile, make([]byte, 2*slotSize)); err == nil {
+		s.file, err = s.Dir.Edit(headFile)
+	}
+	return err
 }
 
 // Publish saves the key of a new volume.
@@ -109,9 +113,11 @@ func OpenState(path string) (*State, error) {
 		err = s.readVolume()
 	}
 	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, statedir.ErrUnfinished) {
-		err = errors.New("it holds no volume; 'cloakroom fs init' makes one")
+		err = errors.New("it holds no volume; 'cloakroom fs init' makes one, and 'cloakroom fs recover' brings one back")
 	} else if err == nil {
-		err = s.readHead()
+		if err = s.readHead(); err != nil {
+			err = fmt.Errorf("%w; 'cloakroom fs recover' rebuilds it", err)
+		}
 	}
 	if err != nil {
 		return nil, errors.Join(fmt.Errorf("cannot use the state folder %s: %w", path, err), s.Close())
@@ -124,6 +130,11 @@ func (s *State) readVolume() error {
 	if err != nil {
 		return err
 	}
+	return s.decodeVolume(file)
+}
+
+// decodeVolume closes the file.
+func (s *State) decodeVolume(file *os.File) (err error) {
 	var record volumeRecord
 	if err := errors.Join(json.NewDecoder(io.LimitReader(file, 1<<20)).Decode(&record), file.Close()); err != nil {
 		return fmt.Errorf("%s is damaged: %w", file.Name(), err)

@@ -12,6 +12,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"hash/crc32"
 	"io"
 	"os"
 
@@ -41,11 +42,28 @@ type Journal struct {
 // Create makes an empty journal.
 func Create(state *anchor.State) error { return state.Dir.Save(fileName, nil) }
 
+// SetAside starts an empty journal for a folder that is being recovered. What the old
+// one holds follows a root that is no longer current, so it must not be replayed. It
+// is kept, and SetAside returns that file's name, or "" if it held nothing.
+func SetAside(state *anchor.State) (kept string, err error) {
+	if file, err := state.Dir.Read(fileName); err == nil {
+		content, err := io.ReadAll(file)
+		if len(content) > 0 && err == nil {
+			name := fmt.Sprintf("%s-%x", fileName, crc32.ChecksumIEEE(content))
+			kept, err = name+".state", state.Dir.Save(name, content)
+		}
+		if err = errors.Join(err, file.Close()); err != nil {
+			return "", err
+		}
+	}
+	return kept, Create(state)
+}
+
 // Open returns the journal, which must be read before it is appended to.
 func Open(state *anchor.State) (*Journal, error) {
 	file, err := state.Dir.Edit(fileName)
 	if err != nil {
-		return nil, fmt.Errorf("cannot open the journal: %w", err)
+		return nil, fmt.Errorf("cannot open the journal: %w; if it is gone, 'cloakroom fs recover' starts a new one", err)
 	}
 	return &Journal{file: file, key: state.Key, Known: map[pack.ID]uint32{}}, nil
 }
@@ -147,3 +165,9 @@ func (j *Journal) Reset() error {
 
 // Close closes the file.
 func (j *Journal) Close() error { return j.file.Close() }
+
+// Exists tells whether the state folder has a journal.
+func Exists(state *anchor.State) bool {
+	file, err := state.Dir.Read(fileName)
+	return err == nil && file.Close() == nil
+}

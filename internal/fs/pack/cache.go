@@ -183,6 +183,18 @@ func (c *Cache) admit(b *block) {
 	}
 }
 
+// DropDamaged forgets the blocks that were fetched with flaws, for after a repair.
+func (c *Cache) DropDamaged() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for key, b := range c.blocks {
+		if b.place != nil && (b.bad != 0 || b.present < blockSlices) {
+			delete(c.blocks, key)
+			c.recent.Remove(b.place)
+		}
+	}
+}
+
 func (c *Cache) drop(b *block) {
 	c.mu.Lock()
 	defer c.mu.Unlock()

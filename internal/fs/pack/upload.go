@@ -15,11 +15,12 @@ const (
 	longestPause    = time.Second
 )
 
-// Adopt takes on the upload of a pack that an earlier run has sealed.
-func (w *Writer) Adopt(id ID, sealed []byte) {
+// Adopt takes on the upload of a pack that an earlier run has sealed. Its end, if
+// any, is what the store had after that, and goes back there unverified.
+func (w *Writer) Adopt(id ID, sealed, end []byte) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	w.unsent[id] = &unsent{builder: builder{sealed: sealed}, id: id, opener: seal.OpenObject(w.key, Purpose, id)}
+	w.unsent[id] = &unsent{builder: builder{sealed: append(sealed, end...)}, foreign: len(end), id: id, opener: seal.OpenObject(w.key, Purpose, id)}
 	w.send(w.unsent[id])
 }
 
@@ -36,7 +37,9 @@ func (w *Writer) upload(p *unsent) {
 		w.slots <- struct{}{}
 		err := w.ctx.Err()
 		if err == nil && w.has(p.id) {
-			err = w.store.Put(w.ctx, name, p.sealed)
+			if err = w.store.Put(w.ctx, name, p.sealed); err == nil && w.Stored != nil {
+				w.Stored(p.id, p.sealed[:len(p.sealed)-p.foreign])
+			}
 		}
 		<-w.slots
 		if discarded := w.record(p, err); discarded || err == nil {
@@ -55,6 +58,7 @@ func (w *Writer) record(p *unsent, err error) (discarded bool) {
 	defer w.mu.Unlock()
 	switch {
 	case p.discarded:
+		delete(w.leaving, p.id)
 		w.strays = append(w.strays, p.id)
 		return true
 	case err == nil:
@@ -94,9 +98,16 @@ func (w *Writer) Discard(id ID) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
 	if p := w.unsent[id]; p != nil {
-		p.discarded = true
+		p.discarded, w.leaving[id] = true, true
 		w.forget(p)
 	}
+}
+
+// Leaving tells whether a discarded pack may yet reach the store. TakeStrays will return it.
+func (w *Writer) Leaving(id ID) bool {
+	w.mu.Lock()
+	defer w.mu.Unlock()
+	return w.leaving[id]
 }
 
 // TakeStrays returns the discarded packs that may have reached the store all the same.

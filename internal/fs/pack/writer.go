@@ -25,12 +25,16 @@ type unsent struct {
 	opener    seal.ObjectOpener
 	closed    bool
 	discarded bool
+	foreign   int // bytes at its end that came from the store unverified
 	failures  int
 	err       error // of the last try
 }
 
 // Writer fills packs and uploads them. Only Admit and Await ever wait.
 type Writer struct {
+	// Stored, if set, sees each pack that the store has taken, before anyone else learns of that.
+	Stored func(id ID, sealed []byte)
+
 	ctx     context.Context
 	store   store.Store
 	key     seal.Key
@@ -46,6 +50,7 @@ type Writer struct {
 	unsent  map[ID]*unsent
 	sizes   map[ID]uint32 // in slices, since the last call of Settle
 	holds   map[ID]int
+	leaving map[ID]bool // discarded, but the upload has not ended yet
 	strays  []ID
 	backlog int64
 	failing error
@@ -57,7 +62,7 @@ func NewWriter(ctx context.Context, s store.Store, key seal.Key, slices int, lim
 	return &Writer{
 		ctx: ctx, store: s, key: key, slices: slices, limit: limit,
 		slots: make(chan struct{}, parallelUploads), changed: make(chan struct{}),
-		unsent: map[ID]*unsent{}, sizes: map[ID]uint32{}, holds: map[ID]int{},
+		unsent: map[ID]*unsent{}, sizes: map[ID]uint32{}, holds: map[ID]int{}, leaving: map[ID]bool{},
 	}
 }
 

@@ -4,13 +4,18 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"path/filepath"
 
 	"github.com/cloakroom/cloakroom/internal/fs/check"
 	"github.com/cloakroom/cloakroom/internal/fs/fusefs"
 	"github.com/cloakroom/cloakroom/internal/fs/gc"
+	"github.com/cloakroom/cloakroom/internal/fs/repair"
+	"github.com/cloakroom/cloakroom/internal/fs/store"
 	"github.com/cloakroom/cloakroom/internal/fs/vfs"
 	"github.com/cloakroom/cloakroom/internal/fs/volume"
 )
+
+var errStateInStore = errors.New("the state folder holds the key, so it must not be inside the store")
 
 // Command is something to be done to a volume.
 type Command string
@@ -20,8 +25,16 @@ const (
 	Status  Command = "status"
 	Check   Command = "check"
 	Collect Command = "gc"
+	Repair  Command = "repair"
 	unmount Command = "unmount"
 )
+
+// Request is a command with its arguments.
+type Request struct {
+	Command Command
+	// Parity is the size that a repair is to give the parity, if another.
+	Parity *int64 `json:",omitempty"`
+}
 
 // State is what status tells.
 type State struct {
@@ -44,24 +57,28 @@ type Outcome struct {
 	State     *State
 	Report    *check.Report
 	Collected *Collected
+	Repaired  *repair.Report
 }
 
 // Do has the portal run a command if the volume is mounted, and runs it here if not.
-func Do(ctx context.Context, statePath string, command Command, progress check.Progress) (Outcome, error) {
-	outcome, err := call(ctx, statePath, command, progress)
+func Do(ctx context.Context, statePath string, r Request, progress check.Progress) (Outcome, error) {
+	outcome, err := call(ctx, statePath, r, progress)
 	if !errors.Is(err, errNoPortal) {
 		return outcome, err
 	}
-	f, err := vfs.Open(ctx, statePath, volume.Options{ReadOnly: command != Collect})
+	if r.Command == Repair {
+		return repaired(repair.Closed(ctx, statePath, volume.Options{}, repair.Options{Resize: r.Parity, Progress: progress}))
+	}
+	f, err := vfs.Open(ctx, statePath, volume.Options{ReadOnly: r.Command != Collect})
 	if err != nil {
 		return Outcome{}, err
 	}
-	outcome, err = (&portal{fs: f}).do(ctx, command, progress)
+	outcome, err = (&portal{fs: f}).do(ctx, r, progress)
 	return outcome, errors.Join(err, f.Close())
 }
 
-func (p *portal) do(ctx context.Context, command Command, progress check.Progress) (Outcome, error) {
-	switch v := p.fs.Volume; command {
+func (p *portal) do(ctx context.Context, r Request, progress check.Progress) (Outcome, error) {
+	switch v := p.fs.Volume; r.Command {
 	case Status:
 		state := &State{Status: v.Status(), Mountpoint: p.mountpoint, Alarms: p.fs.Volume.Alarms()}
 		err := v.Health()
@@ -74,23 +91,43 @@ func (p *portal) do(ctx context.Context, command Command, progress check.Progres
 	case Check:
 		report, err := check.Run(ctx, p.fs, progress)
 		if err != nil && len(report.Damage) == 0 {
-			return Outcome{}, err
+			return Outcome{}, volume.Advise(err)
 		}
 		if report.Err() != nil && p.mountpoint != "" {
 			last := report.Damage[len(report.Damage)-1]
 			p.fs.Volume.Alarm(last.Path, fmt.Errorf("a check found that the object %s %s", last.Object, last.Cause))
 		}
-		return Outcome{Report: &report}, errors.Join(report.Err(), err)
+		return Outcome{Report: &report}, errors.Join(volume.Advise(report.Err()), err)
 	case Collect:
 		before := v.Status().Stored
 		if err := gc.Run(ctx, p.fs); err != nil {
 			return Outcome{}, err
 		}
 		return Outcome{Collected: &Collected{before, v.Status().Stored}}, nil
+	case Repair:
+		return repaired(repair.Run(ctx, p.fs, repair.Options{Resize: r.Parity, Progress: progress}))
 	case unmount:
 		return Outcome{}, p.unmount()
 	}
-	return Outcome{}, fmt.Errorf("the running portal does not know the command %q", command)
+	return Outcome{}, fmt.Errorf("the running portal does not know the command %q", r.Command)
+}
+
+// repaired has no report for a repair that failed before it had done or found anything.
+func repaired(report repair.Report, err error) (Outcome, error) {
+	if err != nil && report.Objects == 0 && len(report.Damage) == 0 {
+		return Outcome{}, err
+	}
+	return Outcome{Repaired: &report}, err
+}
+
+// Recover rebuilds a state folder. See repair.Recover.
+func Recover(ctx context.Context, statePath string, from volume.Source, o repair.Options) (*repair.Recovery, error) {
+	return repair.Recover(ctx, statePath, from, volume.Options{OpenStore: func(location string) (store.Store, error) {
+		if filepath.IsAbs(location) && within(statePath, location) {
+			return nil, errStateInStore
+		}
+		return store.Open(location)
+	}}, o)
 }
 
 // Unmount returns once the store has everything and the state folder is free.
@@ -99,7 +136,7 @@ func Unmount(ctx context.Context, path string) error {
 	if err != nil {
 		return err
 	}
-	if _, err = call(ctx, statePath, unmount, nil); !errors.Is(err, errNoPortal) {
+	if _, err = call(ctx, statePath, Request{Command: unmount}, nil); !errors.Is(err, errNoPortal) {
 		return err
 	}
 	if err := fusefs.Unmount(mountpoint, true); err != nil {

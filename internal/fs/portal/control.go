@@ -29,7 +29,7 @@ var errNoPortal = errors.New("no portal is running")
 
 type request struct {
 	Version int
-	Command Command
+	Request
 }
 
 // reply is progress, unless it is the last.
@@ -121,7 +121,7 @@ func answer(ctx context.Context, conn *net.UnixConn, p *portal) {
 	}
 	last, err := reply{Last: true}, errors.New("the running portal is of another version")
 	if r.Version == controlVersion {
-		last.Outcome, err = p.do(ctx, r.Command, func(done, total int64) { send(reply{Done: done, Total: total}) })
+		last.Outcome, err = p.do(ctx, r.Request, func(done, total int64) { send(reply{Done: done, Total: total}) })
 	}
 	if err != nil {
 		last.Error, last.Tampered = err.Error(), errors.Is(err, integrity.ErrTampered)
@@ -129,7 +129,7 @@ func answer(ctx context.Context, conn *net.UnixConn, p *portal) {
 	send(last)
 }
 
-func call(ctx context.Context, statePath string, command Command, progress check.Progress) (Outcome, error) {
+func call(ctx context.Context, statePath string, what Request, progress check.Progress) (Outcome, error) {
 	var conn net.Conn
 	folder, err := os.OpenFile(statePath, os.O_RDONLY|unix.O_DIRECTORY, 0)
 	if err == nil {
@@ -143,7 +143,7 @@ func call(ctx context.Context, statePath string, command Command, progress check
 	}
 	defer func() { _ = conn.Close() }() // all is said by then
 	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
-	err = json.NewEncoder(conn).Encode(request{controlVersion, command})
+	err = json.NewEncoder(conn).Encode(request{controlVersion, what})
 	for in := json.NewDecoder(conn); err == nil; {
 		var r reply
 		switch err = in.Decode(&r); {

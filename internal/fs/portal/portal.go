@@ -60,11 +60,11 @@ func within(inner, outer string) bool {
 }
 
 // Init makes a volume at a location from store.Locate.
-func Init(ctx context.Context, statePath, location string) error {
+func Init(ctx context.Context, statePath, location string, paritySize int64) error {
 	if filepath.IsAbs(location) && within(statePath, location) {
-		return errors.New("the state folder holds the key, so it must not be inside the store")
+		return errStateInStore
 	}
-	return vfs.Create(ctx, statePath, location, volume.Options{})
+	return vfs.Create(ctx, statePath, location, volume.Options{Parity: paritySize})
 }
 
 // Serve serves a volume until it is unmounted or ctx ends, and then uploads the rest.

@@ -53,6 +53,9 @@ func (v *Volume) appendToJournal() error {
 		snapshot, pieces, changes = v.current, v.packs.Unsent(v.journal.Known), v.changes.Load()
 	})
 	if err == nil {
+		err = v.parity.Save() // for the packs that the store has, and the journal therefore lacks
+	}
+	if err == nil {
 		err = v.journal.Append(pieces, snapshot)
 	}
 	if err == nil {

@@ -5,10 +5,12 @@ import (
 	"errors"
 	"fmt"
 	"maps"
+	"time"
 
 	"github.com/cloakroom/cloakroom/internal/fs/anchor"
 	"github.com/cloakroom/cloakroom/internal/fs/journal"
 	"github.com/cloakroom/cloakroom/internal/fs/pack"
+	"github.com/cloakroom/cloakroom/internal/fs/parity"
 	"github.com/cloakroom/cloakroom/internal/fs/store"
 	"github.com/cloakroom/cloakroom/internal/fs/tree"
 )
@@ -44,6 +46,19 @@ func Create(ctx context.Context, statePath, location string, o Options) (err err
 	if err := alone(pack.Folder); err != nil {
 		return err
 	}
+	keeper := parity.Blank(state)
+	defer keeper.Close()
+	if o.Parity > 0 { // before the store is touched, as there may be no room for it
+		if err := keeper.Begin(o.Parity); err != nil {
+			return err
+		}
+		if err := keeper.Install(nil); err != nil {
+			return err
+		}
+	} else if err := keeper.Drop(); err != nil { // that of an init that failed
+		return err
+	}
+	chain.BeforePut, chain.Parity = keeper.SaveRoots, &o.Parity
 	if err := chain.Claim(ctx, anchor.Snapshot{}); err != nil {
 		return err
 	}
@@ -64,12 +79,13 @@ func Open(ctx context.Context, statePath string, o Options) (*Volume, error) {
 	v := &Volume{
 		options: o.withDefaults(), state: state, deltas: map[pack.ID]anchor.Usage{},
 		committing: make(chan struct{}, 1), journaling: make(chan struct{}, 1), deleting: make(chan struct{}, 1),
-		trashed: make(chan struct{}, 1), fenced: make(chan struct{}),
+		trashed: make(chan struct{}, 1), fenced: make(chan struct{}), repairing: make(chan struct{}, 1),
+		stuck: map[pack.ID]*pack.DamageError{},
 	}
 	v.ctx, v.cancel = context.WithCancel(context.WithoutCancel(ctx))
 	defer context.AfterFunc(ctx, v.cancel)()
 	if err := v.open(); err != nil {
-		return nil, errors.Join(err, v.Abort())
+		return nil, errors.Join(Advise(err), v.Abort())
 	}
 	if !o.ReadOnly {
 		v.background.Go(v.commitRegularly)
@@ -90,6 +106,9 @@ func (v *Volume) open() error {
 	v.packs = pack.NewWriter(v.ctx, v.store, v.state.Key, v.options.PackSlices, v.options.Backlog)
 	v.Blocks = pack.NewCache(v.ctx, v.store, v.state.Key, v.options.BlockCache, v.packs)
 	if v.chain, v.committed, err = anchor.Load(v.ctx, v.store, v.state); err != nil {
+		return err
+	}
+	if err := v.openParity(); err != nil {
 		return err
 	}
 	if v.journal, err = journal.Open(v.state); err != nil {
@@ -138,6 +157,8 @@ func (v *Volume) Close() error {
 	err := v.Commit()
 	switch {
 	case err == nil:
+		// A pack is read before it is deleted, which after a large removal takes long.
+		defer time.AfterFunc(trashAtClose, func() { v.hurried.Store(true) }).Stop()
 		_ = v.EmptyTrash() // gc takes what stays
 	case errors.Is(err, anchor.ErrFenced):
 		err = fmt.Errorf("changes that were not synced are lost: %w", err)
@@ -158,6 +179,9 @@ func (v *Volume) Abort() (err error) {
 	take(v.committing)() // no commit may outlive the state folder's lock
 	if v.packs != nil {
 		v.packs.Wait()
+	}
+	if v.parity != nil {
+		v.parity.Close()
 	}
 	if v.journal != nil {
 		err = v.journal.Close()

@@ -26,6 +26,8 @@ type Options struct {
 	LocalSync bool
 	// JournalLimit is the size at which Sync waits for the store all the same.
 	JournalLimit int64
+	// Parity is the size of a new volume's parity. Zero means none.
+	Parity int64
 	// ReadOnly writes neither to the store nor to the state.
 	ReadOnly bool
 	// OpenStore stands in for store.Open.

@@ -7,6 +7,7 @@ import (
 
 	"github.com/cloakroom/cloakroom/internal/fs/anchor"
 	"github.com/cloakroom/cloakroom/internal/fs/pack"
+	"github.com/cloakroom/cloakroom/internal/fs/parity"
 	"github.com/cloakroom/cloakroom/internal/seal"
 )
 
@@ -22,6 +23,9 @@ type Status struct {
 	Unreplayed bool  `json:"journal_pending"`
 	TreeCache  int64 `json:"tree_cache_bytes"`
 	BlockCache int64 `json:"block_cache_bytes"`
+	// Receipt lets a recovery prove that the store is at least as new as it is now.
+	Receipt string        `json:"receipt"`
+	Parity  parity.Status `json:"parity"`
 }
 
 // Status does no I/O.
@@ -30,6 +34,7 @@ func (v *Volume) Status() Status {
 	s := Status{
 		Store: v.state.Location, Format: anchor.Format, Version: v.chain.Head().Version, Backlog: backlog,
 		Unreplayed: v.unreplayed, TreeCache: v.tree.Size(), BlockCache: v.Blocks.Size(),
+		Receipt: v.chain.Receipt().String(), Parity: v.parity.Status(),
 	}
 	v.mu.Lock()
 	defer v.mu.Unlock()

@@ -1,6 +1,7 @@
 package volume
 
 import (
+	"cmp"
 	"errors"
 	"slices"
 	"sync"
@@ -14,6 +15,9 @@ import (
 
 const (
 	parallelDeletes = 16
+	// trashBatch is how many objects share one save of the parity.
+	trashBatch   = 64
+	trashAtClose = 10 * time.Second
 	// maxStrays bounds one sweep, and maxListed the listing that it will sit through.
 	maxStrays = 100_000
 	maxListed = 1 << 28
@@ -36,25 +40,44 @@ func (v *Volume) discard(names []string) {
 func (v *Volume) EmptyTrash() error {
 	defer take(v.deleting)()
 	v.mu.Lock()
-	var names []string
-	if v.retainers == 0 {
-		names, v.trash = v.trash, nil
-	}
+	left := len(v.trash) // a busy volume always has more
 	v.mu.Unlock()
-	for len(names) > 0 {
-		errs := make([]error, min(len(names), parallelDeletes))
-		var deletes sync.WaitGroup
-		for i := range errs {
-			deletes.Go(func() { errs[i] = v.store.Delete(v.ctx, names[i]) })
+	for left > 0 && !v.hurried.Load() {
+		v.mu.Lock()
+		var names []string
+		if v.retainers == 0 {
+			count := min(left, trashBatch)
+			names, v.trash, left = v.trash[:count], v.trash[count:], left-count
 		}
-		deletes.Wait()
-		if i := slices.IndexFunc(errs, func(err error) bool { return err != nil }); i >= 0 {
+		v.mu.Unlock()
+		if len(names) == 0 {
+			break
+		}
+		free, err := v.releaseFromParity(names)
+		if err == nil {
+			err = v.deleteAll(free)
+		}
+		if err != nil {
 			v.mu.Lock()
 			defer v.mu.Unlock()
 			v.trash = append(v.trash, names...)
-			return errs[i]
+			return err
 		}
-		names = names[len(errs):]
+	}
+	return nil
+}
+
+func (v *Volume) deleteAll(names []string) error {
+	for batch := range slices.Chunk(names, parallelDeletes) {
+		errs := make([]error, len(batch))
+		var deletes sync.WaitGroup
+		for i := range errs {
+			deletes.Go(func() { errs[i] = v.store.Delete(v.ctx, batch[i]) })
+		}
+		deletes.Wait()
+		if err := cmp.Or(errs...); err != nil {
+			return err
+		}
 	}
 	return nil
 }
@@ -102,6 +125,13 @@ func (v *Volume) Sweep() error {
 	})
 	if err != nil && !errors.Is(err, errEnough) {
 		return err
+	}
+	for _, m := range v.parity.Members() { // the store does not list those that it has lost
+		if len(strays) < maxStrays {
+			if err := v.ifStray(m.ID, func() { strays = append(strays, m.ID) }); err != nil {
+				return err
+			}
+		}
 	}
 	if len(strays) > 0 {
 		err := v.Update(func(tx *tree.Tx) error {

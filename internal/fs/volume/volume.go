@@ -1,7 +1,7 @@
 // Package volume makes a transactional, durable whole of the tree, the packs and
 // the chain of roots. It knows which packs are in use, and nothing of files.
 //
-// A commit goes: packs, root object, trusted state, and only then deletions.
+// A commit goes: packs, parity, root object, trusted state, and only then deletions.
 package volume
 
 import (
@@ -13,8 +13,10 @@ import (
 	"github.com/cloakroom/cloakroom/internal/fs/anchor"
 	"github.com/cloakroom/cloakroom/internal/fs/journal"
 	"github.com/cloakroom/cloakroom/internal/fs/pack"
+	"github.com/cloakroom/cloakroom/internal/fs/parity"
 	"github.com/cloakroom/cloakroom/internal/fs/store"
 	"github.com/cloakroom/cloakroom/internal/fs/tree"
+	"github.com/cloakroom/cloakroom/internal/statedir"
 )
 
 // headroom is what writers leave free on the store's disk, for a commit's nodes.
@@ -34,6 +36,7 @@ type Volume struct {
 	tree              *tree.Tree
 	chain             *anchor.Chain
 	journal           *journal.Journal
+	parity            *parity.Keeper
 	ctx               context.Context
 	cancel            context.CancelFunc
 	background        sync.WaitGroup
@@ -53,8 +56,10 @@ type Volume struct {
 
 	// One commit, one journal write and one round of deletions run at a time.
 	// Only those who want the same wait for them.
-	committing, journaling, deleting chan struct{}
-	doomed                           []pack.ID // trash once a commit succeeds
+	committing, journaling, deleting, repairing chan struct{}
+	doomed                                      []pack.ID // trash once a commit succeeds
+
+	hurried atomic.Bool // Close has waited long enough for deletions
 
 	trashed chan struct{}
 	fenced  chan struct{}
@@ -67,6 +72,8 @@ type Volume struct {
 	fence     error
 	trash     []string
 	retainers int
+	// stuck has the unused packs that cannot leave the parity, as the store has damaged them.
+	stuck map[pack.ID]*pack.DamageError
 }
 
 // Room says what a change may do when the store is full.
@@ -151,6 +158,9 @@ func (v *Volume) Options() Options { return v.options }
 
 // Store returns the store, for reading past the caches.
 func (v *Volume) Store() store.Store { return v.store }
+
+// StateDir returns the locked state folder.
+func (v *Volume) StateDir() *statedir.Dir { return v.state.Dir }
 
 // pages keeps the tree's nodes in packs.
 type pages struct{ *Volume }
