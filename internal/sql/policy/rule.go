@@ -141,9 +141,9 @@ func Meet(a, b *Rule) *Rule {
 
 // ResultClues reports whether a result may name its rows by a key. The selecting
 // columns are all that decide which rows it has: in conditions, joins and ORDER BY.
-// Rows that come together share something in those, so if one is hidden at all, the
-// policy has to name the key's columns itself.
+// Rows that come together are equal or close in those, so if one is below the default,
+// the policy has to name the key's columns itself.
 func ResultClues(key, selecting []*Rule) bool {
-	hidden := slices.ContainsFunc(selecting, func(r *Rule) bool { return !r.Exact() })
+	hidden := slices.ContainsFunc(selecting, func(r *Rule) bool { return !r.is(Prefixes, Plain) })
 	return !slices.ContainsFunc(key, func(r *Rule) bool { return !r.Equality() || hidden && (r == nil || !r.Named) })
 }

@@ -118,7 +118,7 @@ func TestResultCluesNeedANamedKeyBesideAHiddenColumn(t *testing.T) {
 		key, selecting *Rule
 		want           bool
 	}{
-		{nil, nil, true}, {wild, wild, true}, {named, hidden, true}, {nil, hidden, false}, {wild, hidden, false},
+		{nil, nil, true}, {wild, nil, true}, {wild, wild, false}, {named, hidden, true}, {nil, hidden, false}, {wild, hidden, false},
 		{&Rule{Level: Nothing, Named: true}, nil, false},
 	} {
 		if got := ResultClues([]*Rule{c.key}, []*Rule{nil, c.selecting}); got != c.want {
