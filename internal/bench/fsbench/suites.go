@@ -65,6 +65,11 @@ func Suites() []Suite {
 			}
 			return err
 		}},
+		{report.Section{
+			Suite: "sftp", Title: "A hundred SFTP clients", Quantity: "total speed",
+			Method: "The clients share the large file's size. Each uploads and closes a file, and then downloads it cold. " +
+				"Their round trip is 20 ms, and that to S3 is 100 ms. Logins are not timed.",
+		}, []string{"versitygw"}, compareClients},
 		besideGocryptfs("patterns", "IOZone's patterns", "Records of 64 KiB. All but the reread start cold, and writes end with fsync.",
 			named(mibPerSecond, none, patternNames...), patterns),
 		besideGocryptfs("streams", "Ten streams", "Write ten files at once; then read them at once, cold.",

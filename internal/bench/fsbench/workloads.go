@@ -76,13 +76,7 @@ func (a access) read(path string) error {
 // onFiles times work on count files at once.
 func (s *subject) onFiles(count int, work func(path string) error) float64 {
 	return s.seconds(func() error {
-		errs := make([]error, count)
-		var workers sync.WaitGroup
-		for i := range count {
-			workers.Go(func() { errs[i] = work(fmt.Sprint(s.dir, "/", i)) })
-		}
-		workers.Wait()
-		return errors.Join(errs...)
+		return atOnce(count, func(i int) error { return work(fmt.Sprint(s.dir, "/", i)) })
 	})
 }
 
