@@ -15,6 +15,7 @@ import (
 	"github.com/cloakroom/cloakroom/internal/seal"
 	"github.com/cloakroom/cloakroom/internal/sql/clue"
 	"github.com/cloakroom/cloakroom/internal/sql/plan"
+	"github.com/cloakroom/cloakroom/internal/sql/usage"
 )
 
 // Home is trusted. Its answers must arrive authenticated and fresh.
@@ -54,6 +55,7 @@ type Cache struct {
 	home    Home
 	edge    Edge
 	options Options
+	usage   usage.Table
 
 	renewal sync.Mutex
 	lease   atomic.Pointer[Lease]

@@ -9,6 +9,7 @@ import (
 
 	"github.com/cloakroom/cloakroom/internal/sql/clue"
 	"github.com/cloakroom/cloakroom/internal/sql/plan"
+	"github.com/cloakroom/cloakroom/internal/sql/usage"
 )
 
 const (
@@ -41,11 +42,14 @@ func (c *Cache) Lease() *Lease {
 // Run keeps the lease fresh until ctx ends. Renewals overlap, so that a lease is
 // held without a break over a link whose round trip takes most of one.
 func (c *Cache) Run(ctx context.Context) {
-	var renewals sync.WaitGroup
-	defer renewals.Wait()
+	var running sync.WaitGroup
+	defer running.Wait()
+	if sink, ok := c.home.(usage.Sink); ok {
+		running.Go(func() { c.usage.Run(ctx, sink) })
+	}
 	var held atomic.Bool
 	for {
-		renewals.Go(func() {
+		running.Go(func() {
 			err := c.renew(ctx, clue.Lease)
 			switch {
 			case err == nil && held.CompareAndSwap(false, true):
@@ -101,7 +105,8 @@ const (
 // Fence returns once no gateway of this edge can serve a result from before the
 // commits that are visible now. It cannot fail, and takes at most clue.Lease.
 func (c *Cache) Fence(risk Risk) {
-	ctx, cancel := context.WithTimeout(context.Background(), clue.Lease)
+	leasesEnd := time.Now().Add(clue.Lease)
+	ctx, cancel := context.WithDeadline(context.Background(), leasesEnd)
 	defer cancel()
 	patience := clue.Lease
 	if risk == Unproved {
@@ -110,8 +115,8 @@ func (c *Cache) Fence(risk Risk) {
 	if !c.failing.Load() && c.renew(ctx, patience) == nil {
 		return
 	}
-	if c.Counters.Unconfirmed.Add(1); ctx.Err() != nil {
-		return // the leases have run out meanwhile
+	if c.Counters.Unconfirmed.Add(1); !time.Now().Before(leasesEnd) {
+		return
 	}
 	// With nobody to tell, all that is left is to outlast the leases. Doing so for
 	// unproved reads would make every read slow for as long as the outage lasts.

@@ -16,7 +16,7 @@ import (
 type peers struct {
 	Home
 	homeDown, edgeDown, suspended bool
-	delay                         time.Duration
+	delay, roundTrip              time.Duration
 	sealed                        []byte
 }
 
@@ -27,7 +27,14 @@ func failIf(down bool) error {
 	return nil
 }
 
-func (p *peers) Barrier(context.Context) (plan.Barrier, error) {
+func (p *peers) Barrier(ctx context.Context) (plan.Barrier, error) {
+	if p.roundTrip > 0 {
+		select {
+		case <-time.After(p.roundTrip):
+		case <-ctx.Done():
+			return plan.Barrier{}, ctx.Err()
+		}
+	}
 	return plan.Barrier{Position: clue.Position{Epoch: 1, Seq: 1}}, failIf(p.homeDown)
 }
 
@@ -51,7 +58,13 @@ func TestAFenceIsConfirmedSuspendsOrOutlastsTheLeases(t *testing.T) {
 		peers     peers
 		suspended bool
 		wait      time.Duration
-	}{{peers{}, false, 0}, {peers{homeDown: true}, true, 0}, {peers{edgeDown: true}, false, clue.Lease}} {
+	}{
+		{peers{}, false, 0},
+		{peers{homeDown: true}, true, 0},
+		{peers{edgeDown: true}, false, clue.Lease},
+		{peers{roundTrip: clue.Lease * 3 / 4}, false, clue.Lease * 3 / 4},
+		{peers{roundTrip: time.Hour}, false, clue.Lease},
+	} {
 		synctest.Test(t, func(t *testing.T) {
 			start := time.Now()
 			New(seal.NewKey(), &test.peers, &test.peers, Options{}).Fence(Dirty)
@@ -76,6 +89,20 @@ func TestAnAnswerThatOutlastsTheLeaseIsNoHit(t *testing.T) {
 		p.delay = clue.Lease
 		if response, _ := client.Lookup(request); response != nil || cache.Lease() != nil {
 			t.Errorf("got %q without a lease", response)
+		}
+	})
+}
+
+func TestALeaseIsHeldWithoutABreakOverASlowLink(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := &peers{roundTrip: clue.Lease * 3 / 4}
+		cache := New(seal.NewKey(), p, p, Options{})
+		go cache.Run(t.Context())
+		time.Sleep(clue.Lease)
+		for range 500 {
+			if time.Sleep(clue.Lease / 100); cache.Lease() == nil {
+				t.Fatal("the lease has lapsed")
+			}
 		}
 	})
 }
