@@ -140,3 +140,18 @@ func TestAnEdgeThatIsBehindOrSuspendedIsUnsure(t *testing.T) {
 		want(at(1), clue.Hit)
 	})
 }
+
+func TestAnOvertakenBatchIsIgnored(t *testing.T) {
+	for _, newest := range []clue.Position{at(4), {Epoch: 2, Seq: 1}} {
+		e := started(1 << 20)
+		e.Apply(clue.Batch{Position: at(3), Tags: []clue.Tag{7}})
+		e.Apply(clue.Batch{Position: newest})
+		e.Apply(clue.Batch{Position: at(2)})
+		if e.Fill(fill(1, 2, 7)); holds(e, 1) || e.position != newest {
+			t.Errorf("it went back from %v to %v", newest, e.position)
+		}
+		if e.Apply(clue.Batch{Position: at(5)}); e.position != at(5) {
+			t.Errorf("it is stuck at %v", e.position)
+		}
+	}
+}
