@@ -15,7 +15,8 @@ import (
 )
 
 func newBenchSQLCommand() *cobra.Command {
-	options, duration := sqlbench.Options{Rounds: 5, Scale: 1}, 2*time.Second
+	options := sqlbench.DefaultOptions()
+	duration := time.Duration(options.Seconds) * time.Second
 	var output benchOutputs
 	command := &cobra.Command{
 		Use:   "sql [SUITE...]",
@@ -35,6 +36,12 @@ func newBenchSQLCommand() *cobra.Command {
 				return usageErrorf("--scale must be from 0.001 to 10")
 			}
 			options.Seconds, options.Progress = int(duration/time.Second), c.ErrOrStderr()
+			if c.Flags().Changed("rounds") {
+				options.Trials = options.Rounds
+			}
+			if c.Flags().Changed("duration") {
+				options.Window = duration
+			}
 			if options.Program, err = os.Executable(); err != nil {
 				return err
 			}

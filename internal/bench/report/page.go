@@ -49,9 +49,9 @@ type sectionView struct {
 }
 
 type row struct {
-	Measure string
-	Cells   []string
-	Verdict Verdict
+	Measure, Note string
+	Cells         []string
+	Verdict       Verdict
 }
 
 // WriteHTML writes the page.
@@ -128,7 +128,7 @@ func newRow(r Result, details []string, withTarget bool) row {
 	} else if withTarget {
 		cells = append(cells, blank)
 	}
-	return row{Measure: r.Measure, Cells: cells, Verdict: r.Verdict}
+	return row{Measure: r.Measure, Note: r.Note, Cells: cells, Verdict: r.Verdict}
 }
 
 func (r Result) detail(name string) (Detail, bool) {

@@ -25,6 +25,10 @@ type sample struct {
 }
 
 func (s Section) charts(results []Result, series []string) []chart {
+	results = slices.DeleteFunc(slices.Clone(results), func(r Result) bool { return r.Unplotted })
+	if len(results) == 0 {
+		return nil
+	}
 	var charts []chart
 	for _, p := range []plot{s.mainPlot(results, series), s.detailPlot(results, series)} {
 		switch {

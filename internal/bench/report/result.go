@@ -95,6 +95,10 @@ type Result struct {
 	Point   Point    `json:"point,omitzero"`
 	// Speedup means that the ratios are the peer's time over ours.
 	Speedup bool `json:"speedup,omitempty"`
+	// Note qualifies the figure in words.
+	Note string `json:"note,omitempty"`
+	// Unplotted keeps a result of another kind out of its suite's plots.
+	Unplotted bool `json:"-"`
 }
 
 // Summarize makes a result of one round or more.

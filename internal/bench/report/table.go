@@ -13,7 +13,7 @@ import (
 
 const blank = "-"
 
-// WriteTable writes a line for each result, then notes on those with a peer.
+// WriteTable writes a line for each result, then notes on those with a peer or a note.
 func WriteTable(out io.Writer, results []Result) error {
 	var rows, notes strings.Builder
 	rows.WriteString("\tmeasure\tours\tpeer\tratio\ttarget\tverdict\n")
@@ -21,6 +21,8 @@ func WriteTable(out io.Writer, results []Result) error {
 		peer, ratio, target := blank, blank, blank
 		if r.PeerName != "" {
 			peer, ratio = r.Unit.format(r.Peer), fmt.Sprintf("%.3fx", r.Ratio)
+		}
+		if r.PeerName != "" || r.Note != "" {
 			fmt.Fprintf(&notes, "\n%d\t%s", i+1, note(r))
 		}
 		if r.Target != nil {
@@ -40,7 +42,10 @@ func WriteTable(out io.Writer, results []Result) error {
 }
 
 func note(r Result) string {
-	parts := []string{"peer: " + r.PeerName}
+	var parts []string
+	if r.PeerName != "" {
+		parts = append(parts, "peer: "+r.PeerName)
+	}
 	if r.Speedup {
 		parts = append(parts, "ratio: its time over ours")
 	}
@@ -49,6 +54,9 @@ func note(r Result) string {
 	}
 	for _, detail := range r.Details {
 		parts = append(parts, detail.Name+": "+detail.figures())
+	}
+	if r.Note != "" {
+		parts = append(parts, r.Note)
 	}
 	return strings.Join(parts, "; ")
 }

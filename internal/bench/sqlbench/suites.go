@@ -5,9 +5,14 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"time"
 
 	"github.com/cloakroom/cloakroom/internal/bench/report"
+	"github.com/cloakroom/cloakroom/internal/bench/sqlbench/capacity"
 	"github.com/cloakroom/cloakroom/internal/bench/sqlbench/ideal"
+	"github.com/cloakroom/cloakroom/internal/bench/sqlbench/matching"
+	"github.com/cloakroom/cloakroom/internal/bench/sqlbench/privacy"
+	"github.com/cloakroom/cloakroom/internal/bench/sqlbench/webapp"
 )
 
 // Options say how much to measure. Each suite reads those that it needs.
@@ -17,9 +22,17 @@ type Options struct {
 	Rounds  int
 	// Seconds is the length of a round. pgbench takes no fractions.
 	Seconds int
+	// Trials bounds the search for an application's users, and Window is each one's length.
+	Trials int
+	Window time.Duration
 	// Scale is 1 for a full run. Targets apply only there.
 	Scale    float64
 	Progress io.Writer
+}
+
+// DefaultOptions are those of a full run.
+func DefaultOptions() Options {
+	return Options{Rounds: 5, Seconds: 2, Trials: 6, Window: 12 * time.Second, Scale: 1}
 }
 
 // Suite is a set of measures that can be run by its name.
@@ -33,6 +46,12 @@ func Suites() []Suite {
 	return []Suite{
 		{pgbenchSection, runPgbench},
 		{ideal.Section, runIdeal},
+		application("bookstore", "Users of a bookstore, over a slow link", webapp.Bookstore),
+		application("auction", "Users of an auction, over a slow link", webapp.Auction),
+		application("bboard", "Users of a bulletin board, over a slow link", webapp.BulletinBoard),
+		computed(privacy.EqualitySection, privacy.Equality),
+		computed(privacy.OrderSection, privacy.Order),
+		{matching.Section, runMatching},
 	}
 }
 
@@ -50,4 +69,22 @@ func Run(ctx context.Context, suites []Suite, o Options) (results []report.Resul
 func runIdeal(ctx context.Context, o Options) ([]report.Result, error) {
 	const least, full = 200, 10_000
 	return ideal.Run(ctx, ideal.Options{Program: o.Program, Statements: max(least, int(full*o.Scale)), Judged: o.Scale == 1, Progress: o.Progress})
+}
+
+func application(name, title string, build func(scale float64) *webapp.Application) Suite {
+	return Suite{capacity.Section(name, title), func(ctx context.Context, o Options) ([]report.Result, error) {
+		defaults := DefaultOptions()
+		return capacity.Run(ctx, capacity.Options{
+			Program: o.Program, Suite: name, Application: build, Scale: o.Scale, Trials: o.Trials, Window: o.Window,
+			Judged: o.Scale == 1 && o.Trials >= defaults.Trials && o.Window >= defaults.Window, Progress: o.Progress,
+		})
+	}}
+}
+
+func computed(section report.Section, compute func() []report.Result) Suite {
+	return Suite{section, func(context.Context, Options) ([]report.Result, error) { return compute(), nil }}
+}
+
+func runMatching(ctx context.Context, o Options) ([]report.Result, error) {
+	return matching.Run(ctx, matching.Options{Rounds: o.Rounds, Largest: max(1, int(1e6*o.Scale)), Progress: o.Progress})
 }

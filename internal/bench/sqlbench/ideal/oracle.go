@@ -3,10 +3,10 @@ package ideal
 import (
 	"context"
 	"fmt"
-	"slices"
-	"strings"
 
 	"github.com/jackc/pgx/v5"
+
+	"github.com/cloakroom/cloakroom/internal/bench/sqlbench/rig"
 )
 
 // oracle is the ideal cache. It asks the database which results a write has changed.
@@ -62,12 +62,6 @@ func (o *oracle) dropChanged(ctx context.Context, scopes statement) error {
 	return nil
 }
 
-// answer sorts the rows, as the examples leave their order open.
 func answer(ctx context.Context, conn *pgx.Conn, read statement) (string, error) {
-	rows, _ := conn.Query(ctx, read.sql, read.parameters...)
-	lines, err := pgx.CollectRows(rows, func(row pgx.CollectableRow) (string, error) {
-		return fmt.Sprintf("%x", row.RawValues()), nil
-	})
-	slices.Sort(lines)
-	return strings.Join(lines, "\n"), err
+	return rig.Answer(ctx, conn, read.sql, read.parameters)
 }

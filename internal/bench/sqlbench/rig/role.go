@@ -22,7 +22,7 @@ const (
 // Role is a running `cloakroom sql` process.
 type Role struct {
 	*child.Process
-	// Address is where it listens. An edge has none.
+	// Address is for clients. Home and the edge have none.
 	Address string
 
 	monitor string
@@ -35,7 +35,7 @@ func (r *Rig) StartRole(ctx context.Context, name string, flags ...string) (_ *R
 		return nil, err
 	}
 	arguments := append([]string{"sql", name, "--http", role.monitor}, flags...)
-	if name != "edge" {
+	if name == "serve" || name == "gateway" {
 		if role.Address, err = scratchpg.FreeAddress(); err != nil {
 			return nil, err
 		}
@@ -44,13 +44,14 @@ func (r *Rig) StartRole(ctx context.Context, name string, flags ...string) (_ *R
 	if role.Process, err = child.Launch(r.Command(context.WithoutCancel(ctx), r.program, arguments...)); err != nil {
 		return nil, err
 	}
-	if err := role.awaitHealth(ctx); err != nil {
+	if err := role.AwaitHealth(ctx); err != nil {
 		return nil, errors.Join(fmt.Errorf("sql %s did not start: %w", name, err), role.Stop())
 	}
 	return role, nil
 }
 
-func (r *Role) awaitHealth(ctx context.Context) error {
+// AwaitHealth fails if the role ends, or stays unhealthy for a minute.
+func (r *Role) AwaitHealth(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, startTimeout)
 	defer cancel()
 	go func() {

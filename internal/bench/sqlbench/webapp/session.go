@@ -50,23 +50,24 @@ func (a *Application) Prepare(ctx context.Context, conn *pgx.Conn) error {
 	return nil
 }
 
-// Interact serves the user's next page, one statement at a time, and returns its calls.
-func (u *User) Interact(ctx context.Context, conn *pgx.Conn) ([]Call, error) {
+// Interact serves the user's next page, one statement at a time. It tells done of each
+// call as it ends, and of the ends of a transaction as the calls BEGIN and COMMIT.
+func (u *User) Interact(ctx context.Context, conn *pgx.Conn, done func(Call)) error {
 	if u.member == 0 || u.random.IntN(meanSessionPages) == 0 {
 		u.session = session{member: u.application.member(u.random)}
 	}
-	v := visit{User: u, ctx: ctx, conn: conn}
+	v := visit{User: u, ctx: ctx, conn: conn, done: done}
 	u.application.pick(u.random).serve(&v)
-	return v.calls, v.err
+	return v.err
 }
 
 // visit is an interaction under way. After an error, it runs nothing more.
 type visit struct {
 	*User
-	ctx   context.Context
-	conn  *pgx.Conn
-	calls []Call
-	err   error
+	ctx  context.Context
+	conn *pgx.Conn
+	done func(Call)
+	err  error
 }
 
 // run returns the first column of the result, if that holds integers.
@@ -74,7 +75,7 @@ func (v *visit) run(template string, parameters ...any) (ids []int) {
 	if v.err != nil {
 		return nil
 	}
-	v.calls = append(v.calls, Call{template, parameters})
+	defer v.done(Call{template, parameters})
 	rows, _ := v.conn.Query(v.ctx, template, parameters...)
 	for rows.Next() {
 		if first := rows.RawValues()[0]; first != nil && rows.FieldDescriptions()[0].DataTypeOID == pgtype.Int4OID {
@@ -98,12 +99,14 @@ func (v *visit) one(template string, parameters ...any) int {
 func (v *visit) transaction(body func()) {
 	if v.err == nil {
 		err := pgx.BeginFunc(v.ctx, v.conn, func(pgx.Tx) error {
+			v.done(Call{Template: "BEGIN"})
 			body()
 			return v.err
 		})
 		if !errors.Is(err, v.err) {
 			v.err = err
 		}
+		v.done(Call{Template: "COMMIT"})
 	}
 }
 

@@ -41,3 +41,5 @@ CREATE INDEX ON bids (item);
 CREATE INDEX ON bids (bidder);
 CREATE INDEX ON comments (recipient);
 CREATE INDEX ON purchases (buyer);
+CREATE INDEX ON purchases (item);
+CREATE INDEX ON comments (author);

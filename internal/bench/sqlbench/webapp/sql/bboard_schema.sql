@@ -40,3 +40,4 @@ CREATE INDEX ON comments (story, parent);
 CREATE INDEX ON comments (parent);
 CREATE INDEX ON comments (author);
 CREATE INDEX ON comments (subject);
+CREATE INDEX ON stories (author);

@@ -50,3 +50,7 @@ CREATE INDEX ON books (title);
 CREATE INDEX ON books (subject, published);
 CREATE INDEX ON orders (customer);
 CREATE INDEX ON order_lines (book, order_id);
+CREATE INDEX ON related_books (related);
+CREATE INDEX ON cart_lines (book);
+CREATE INDEX ON customers (address);
+CREATE INDEX ON orders (ship_to);
