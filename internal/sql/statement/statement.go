@@ -55,6 +55,8 @@ type Statement struct {
 	Literals   []Literal
 
 	tokens []token
+	// fewConstants is set if all of them could be parameters.
+	fewConstants bool
 }
 
 // Parse reuses the statement's memory for another text.
@@ -111,6 +113,7 @@ func (s *Statement) classify() Kind {
 }
 
 func (s *Statement) split() (ok bool) {
+	s.fewConstants = len(s.tokens) <= maxArguments || s.countConstants() <= maxArguments
 	for i, t := range s.tokens {
 		before := s.token(i - 1)
 		switch {

@@ -33,13 +33,17 @@ func TestKinds(t *testing.T) {
 
 func TestTemplates(t *testing.T) {
 	for sql, want := range map[string]string{
-		"SELECT a FROM t WHERE b=5 AND c='it''s' ORDER BY 1 LIMIT 2": "SELECT a FROM t WHERE b = $1 AND c = $2 ORDER BY 1 LIMIT 2",
+		"SELECT a FROM t WHERE b=5 AND c='it''s' ORDER BY 1 LIMIT 2": "SELECT a FROM t WHERE b = $1 AND c = $2 ORDER BY 1 LIMIT $3",
+		"SELECT round(a, 2) WHERE a IN (1, 2) OR a = ANY (ARRAY[3])": "SELECT round ( a , 2 ) WHERE a IN ( $1 , $2 ) OR a = ANY ( ARRAY [ $3 ] )",
 		"SELECT date '2020-01-01' < $1, a::char(3)":                  "SELECT $2::date < $1 , a :: char ( 3 )",
 		"SELECT a=-1, -2<a, a BETWEEN 1.5 AND 2e3":                   "SELECT a = - 1 , - 2 < a , a BETWEEN $1 AND $2",
 	} {
 		if got := parse(sql).Template(); got != want {
 			t.Errorf("got %s, want %s", got, want)
 		}
+	}
+	if long := parse("SELECT a IN (0" + strings.Repeat(", 1", 2000) + ")"); long.Kind != Read || len(long.Literals) > 0 {
+		t.Error("a list that no template has room for must stay in the text")
 	}
 	shape := func(constant string) string { return string(parse("SELECT a = " + constant).Shape) }
 	if shape("1") != shape(" 22") || shape("1") == shape("1.0") || shape("1") == shape("3000000000") || shape("1") == shape("'1'") {

@@ -6,13 +6,36 @@ import (
 	"strings"
 )
 
-// isLiteral picks every string, and the numbers that are compared with something.
-// Other numbers may be syntax, as in ORDER BY 1 or varchar(10).
+// maxArguments is the most that a function takes, which a template must fit in.
+const maxArguments = 100
+
+// isLiteral picks every string, and the numbers that are compared with something
+// or count rows. Other numbers may be syntax, as in ORDER BY 1 or varchar(10).
 func (s *Statement) isLiteral(i int) bool {
+	if s.tokens[i].kind != number {
+		return s.tokens[i].kind == text
+	}
 	compares := func(t token) bool { return t.isOneOf("=", "<", ">", "<=", ">=") }
 	before := s.token(i - 1)
-	return s.tokens[i].kind == text ||
-		s.tokens[i].kind == number && (compares(before) || before.isOneOf("between", "and") || compares(s.token(i+1)) && !before.is("-"))
+	return compares(before) || before.isOneOf("between", "and") || compares(s.token(i+1)) && !before.is("-") ||
+		s.fewConstants && (before.isOneOf("limit", "offset", "first", "next") || s.isListed(i))
+}
+
+// isListed finds the numbers of IN (1, 2) and ARRAY[1, 2].
+func (s *Statement) isListed(i int) bool {
+	for s.token(i-1).is(",") && s.token(i-2).kind == number {
+		i -= 2
+	}
+	return s.token(i-1).is("(") && s.token(i-2).is("in") || s.token(i-1).is("[") && s.token(i-2).is("array")
+}
+
+func (s *Statement) countConstants() (count int) {
+	for _, t := range s.tokens {
+		if t.kind == text || t.kind == number || t.kind == parameter {
+			count++
+		}
+	}
+	return count
 }
 
 func literalOf(t token) Literal {
