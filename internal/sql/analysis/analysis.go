@@ -15,6 +15,7 @@ import (
 
 	"github.com/cloakroom/cloakroom/internal/sql/nodetree"
 	"github.com/cloakroom/cloakroom/internal/sql/plan"
+	"github.com/cloakroom/cloakroom/internal/sql/policy"
 )
 
 const maxTreeSize = 2 << 20
@@ -26,20 +27,20 @@ func (r refusal) Error() string { return string(r) }
 
 // Analyze returns a plan whose reads have no IDs yet. An error means that the
 // template may be tried again.
-func Analyze(ctx context.Context, conn *pgx.Conn, template plan.Template) (*plan.Plan, error) {
-	p, err := analyze(ctx, conn, template)
+func Analyze(ctx context.Context, conn *pgx.Conn, template plan.Template, rules *policy.Rules) (*plan.Plan, error) {
+	p, err := analyze(ctx, conn, template, rules)
 	if reason, ok := errors.AsType[refusal](err); ok {
-		return &plan.Plan{Refusal: string(reason)}, nil
+		return &plan.Plan{Version: plan.Version, Refusal: string(reason)}, nil
 	}
 	return p, err
 }
 
-func analyze(ctx context.Context, conn *pgx.Conn, template plan.Template) (*plan.Plan, error) {
+func analyze(ctx context.Context, conn *pgx.Conn, template plan.Template, rules *policy.Rules) (*plan.Plan, error) {
 	query, types, err := resolve(ctx, conn, template)
 	if err != nil {
 		return nil, err
 	}
-	s := newSurvey(conn)
+	s := newSurvey(conn, rules)
 	if err := s.tree(ctx, query); err != nil {
 		return nil, err
 	}
@@ -50,10 +51,10 @@ func analyze(ctx context.Context, conn *pgx.Conn, template plan.Template) (*plan
 	if err := s.judgeFunctions(ctx); err != nil {
 		return nil, err
 	}
-	p := &plan.Plan{Refusal: s.refusal, ReadOnly: !s.writes}
+	p := &plan.Plan{Version: plan.Version, Refusal: s.refusal, ReadOnly: !s.writes}
 	if p.Refusal == "" {
 		p.Inputs = inputs
-		p.Reads, err = s.reads(ctx, query)
+		p.Reads, p.Exact, err = s.reads(ctx, query)
 	}
 	return p, err
 }

@@ -2,8 +2,12 @@ package analysis
 
 import (
 	"context"
+	"maps"
+	"slices"
 
 	"github.com/jackc/pgx/v5"
+
+	"github.com/cloakroom/cloakroom/internal/sql/plan"
 )
 
 const maxDescendants = 1024
@@ -12,6 +16,7 @@ type relation struct {
 	name, kind string
 	// tables hold the relation's rows. A view has none of its own.
 	tables  []uint32
+	sources []source
 	columns map[int64]column
 }
 
@@ -22,6 +27,33 @@ type column struct {
 	Generated bool
 	// InKey is set for a column of the primary key, if that is the replica identity.
 	InKey bool
+	// References has the table and the column of each foreign key on it alone.
+	References [][]int64
+}
+
+func (r *relation) key() (key []column) {
+	for _, number := range slices.Sorted(maps.Keys(r.columns)) {
+		if r.columns[number].InKey {
+			key = append(key, r.columns[number])
+		}
+	}
+	return key
+}
+
+func (r *relation) keyIsAmong(columns []plan.Column) bool {
+	key := r.key()
+	return len(key) > 0 && !slices.ContainsFunc(key, func(k column) bool {
+		return !slices.ContainsFunc(columns, func(c plan.Column) bool { return c.Name == k.Name })
+	})
+}
+
+func (r *relation) numberOf(name string) int64 {
+	for number, c := range r.columns {
+		if c.Name == name {
+			return number
+		}
+	}
+	return 0
 }
 
 const relationSQL = `
@@ -38,7 +70,8 @@ SELECT oid, relname::text, relkind::text, cloakroom.publishable(oid) FROM family
 // A partitioned table has no identity of its own; its partitions share its key.
 const columnsSQL = `
 SELECT attnum, attname::text, atttypid, attgenerated <> '', relreplident = 'd' AND EXISTS (
-	SELECT FROM pg_index WHERE indrelid = attrelid AND indisprimary AND attnum = ANY ((indkey::int2[])[0:indnkeyatts - 1]))
+	SELECT FROM pg_index WHERE indrelid = attrelid AND indisprimary AND attnum = ANY ((indkey::int2[])[0:indnkeyatts - 1])),
+	ARRAY(SELECT ARRAY[confrelid::int8, confkey[1]] FROM pg_constraint WHERE conrelid = attrelid AND contype = 'f' AND conkey = ARRAY[attnum])
 FROM pg_attribute JOIN pg_class ON oid = attrelid WHERE attrelid = $1 AND attnum > 0 AND NOT attisdropped`
 
 func (s *survey) relation(ctx context.Context, oid uint32) error {
@@ -71,6 +104,9 @@ func (s *survey) relation(ctx context.Context, oid uint32) error {
 		return nil
 	}
 	if err := s.family(ctx, oid, r); err != nil {
+		return err
+	}
+	if err := s.sources(ctx, r); err != nil {
 		return err
 	}
 	rows, _ := s.conn.Query(ctx, columnsSQL, oid)

@@ -8,6 +8,7 @@ import (
 	"github.com/jackc/pgx/v5/pgtype"
 
 	"github.com/cloakroom/cloakroom/internal/sql/nodetree"
+	"github.com/cloakroom/cloakroom/internal/sql/policy"
 )
 
 const (
@@ -17,6 +18,7 @@ const (
 	attributeOffset = 7
 	commandSelect   = 1
 	entryRelation   = 0
+	entryJoin       = 2
 	maxRelations    = 64
 )
 
@@ -52,14 +54,17 @@ type survey struct {
 	// used has the numbers of the columns that are read, for each relation.
 	used          map[uint32]map[int64]bool
 	functionNames map[uint32]string
+	// looseCollations take unequal strings for equal. The others are sort operators.
+	looseCollations, ascending, descending []uint32
+	rules                                  *policy.Rules
 
 	refusal string
 	writes  bool
 }
 
-func newSurvey(conn *pgx.Conn) *survey {
+func newSurvey(conn *pgx.Conn, rules *policy.Rules) *survey {
 	return &survey{
-		conn: conn, functions: map[uint32]bool{}, operators: map[uint32]bool{}, types: map[uint32]bool{},
+		conn: conn, rules: rules, functions: map[uint32]bool{}, operators: map[uint32]bool{}, types: map[uint32]bool{},
 		relations: map[uint32]*relation{}, mentions: map[uint32]int{}, used: map[uint32]map[int64]bool{},
 		functionNames: map[uint32]string{},
 	}

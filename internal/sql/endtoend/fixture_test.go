@@ -20,6 +20,7 @@ import (
 	"github.com/cloakroom/cloakroom/internal/sql/home"
 	"github.com/cloakroom/cloakroom/internal/sql/install"
 	"github.com/cloakroom/cloakroom/internal/sql/lookaside"
+	"github.com/cloakroom/cloakroom/internal/sql/plan"
 	"github.com/cloakroom/cloakroom/internal/sql/scratchpg"
 )
 
@@ -76,9 +77,12 @@ func newFixture(t *testing.T, schema string) *fixture {
 	return newDatabase(t, sharedServer(t), schema).cached()
 }
 
-func (d *database) cached() *fixture {
+func (d *database) cached() *fixture { return d.cachedWith(plan.Opportunistic) }
+
+func (d *database) cachedWith(strategy plan.Strategy) *fixture {
 	f := &fixture{database: d, key: seal.NewKey(), edge: edge.New(16 << 20)}
 	f.home = home.New(d.config, f.key, f.edge.Apply)
+	f.home.Clues = strategy
 	background(d.t, f.home.Run)
 	eventually(d.t, "home follows", func() bool { return f.home.Health() == nil })
 	return f.withGateway(f.home, f.edge, lookaside.Options{MaxAge: time.Hour}, nil)

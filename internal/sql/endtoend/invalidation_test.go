@@ -91,7 +91,7 @@ func TestPrecision(t *testing.T) {
 		{"SELECT id FROM whole ORDER BY day LIMIT 1", "UPDATE whole SET day = day + 9 WHERE id = 1", false},
 		{join, "INSERT INTO users VALUES (2, 7)", true},
 		{join, "UPDATE users SET region = 8 WHERE id = 1", false},
-		{join, "SET session_replication_role = replica; INSERT INTO bids VALUES (2, 3); RESET session_replication_role", false},
+		{join, "SET session_replication_role = replica; INSERT INTO bids VALUES (2, 3); RESET session_replication_role", true},
 		{join, "INSERT INTO users VALUES (3, 7)", false},
 		{"SELECT u.id FROM users u LEFT JOIN bids b ON u.id = b.who ORDER BY 1", "INSERT INTO users VALUES (4, 7)", false},
 		{"SELECT note FROM items WHERE id = 2", "UPDATE items SET note = 'bulk'; INSERT INTO items (id) SELECT generate_series(1000, 5000)", false},

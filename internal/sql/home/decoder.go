@@ -93,10 +93,19 @@ func (d *decoder) update(m *pglogrepl.UpdateMessage) plan.Change {
 	if old == nil {
 		old = m.NewTuple // the key is only sent apart if it changed
 	}
-	return plan.Change{
+	change := plan.Change{
 		Old: d.row(m.RelationID, old, m.OldTupleType != pglogrepl.UpdateMessageTupleTypeOld),
 		New: d.row(m.RelationID, m.NewTuple, false),
 	}
+	if relation := d.relations[m.RelationID]; relation != nil && m.NewTuple != nil && len(m.NewTuple.Columns) == len(relation.Columns) {
+		for i, value := range m.NewTuple.Columns {
+			if value.DataType == pglogrepl.TupleDataTypeToast {
+				change.Kept = append(change.Kept, relation.Columns[i].Name)
+			}
+		}
+	}
+	change.New = withKeptValues(change)
+	return change
 }
 
 // row leaves out what the tuple does not tell: unchanged TOAST values, and in a

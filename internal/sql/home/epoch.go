@@ -5,10 +5,13 @@ import (
 	"math/rand/v2"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"github.com/cloakroom/cloakroom/internal/seal"
 	"github.com/cloakroom/cloakroom/internal/sql/clue"
 	"github.com/cloakroom/cloakroom/internal/sql/plan"
+	"github.com/cloakroom/cloakroom/internal/sql/policy"
+	"github.com/cloakroom/cloakroom/internal/sql/usage"
 )
 
 const (
@@ -16,52 +19,103 @@ const (
 	maxWatches = 256
 	// maxHistory bounds the tags that are kept for audits.
 	maxHistory = 1 << 20
+	// maxPlanBytes bounds the plans that are kept. Reads of others credit no lookups.
+	maxPlanBytes = 64 << 20
+	readOverhead = 2 << 10
 )
 
 // epoch is what home knows since everything was last voided.
 type epoch struct {
 	id     clue.Epoch
 	tagger plan.Tagger
+	policy *policy.Policy
+	// looksUp is set once a watch may want a lookup.
+	looksUp atomic.Bool
 
-	mu      sync.Mutex
-	seq     uint64
-	ids     map[string]uint64
-	byTable map[uint32][]*watch
-	history []clue.Batch
-	kept    int
+	mu        sync.Mutex
+	seq       uint64
+	byName    map[string]*watch
+	plans     map[string]planned
+	planBytes int
+	byTable   map[uint32][]*watch
+	history   []clue.Batch
+	kept      int
 }
 
 type watch struct {
 	plan.Watch
-	id uint64
+	id      uint64
+	balance balance
 }
 
-func newEpoch(key seal.Key) *epoch {
+func (w *watch) looksUp() bool { return len(w.Sources)+len(w.Joins) > 0 }
+
+// planned is a template's plan, with the watches that its reads are credited to.
+type planned struct {
+	plan    *plan.Plan
+	watches []*watch
+}
+
+func newEpoch(key seal.Key, p *policy.Policy) *epoch {
 	id := clue.Epoch(rand.Uint64() | 1)
-	return &epoch{id: id, tagger: plan.NewTagger(key, id), ids: map[string]uint64{}, byTable: map[uint32][]*watch{}}
+	return &epoch{
+		id: id, tagger: plan.NewTagger(key, id), policy: p,
+		byName: map[string]*watch{}, plans: map[string]planned{}, byTable: map[uint32][]*watch{},
+	}
 }
 
 // watch gives a plan's reads their IDs, or refuses it.
-func (e *epoch) watch(p *plan.Plan) {
+func (e *epoch) watch(template usage.Template, p *plan.Plan) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
+	var watches []*watch
 	for i := range p.Reads {
-		read := &p.Reads[i]
-		name, _ := json.Marshal(read.Watch) // plain data cannot fail
-		if read.ID = e.ids[string(name)]; read.ID != 0 {
-			continue
+		w := e.watchFor(p.Reads[i].Watch)
+		if w == nil {
+			*p = plan.Plan{Version: p.Version, Refusal: "a table is read in too many different ways", ReadOnly: true}
+			watches = nil
+			break
 		}
-		if slices.ContainsFunc(read.Watch.Tables, func(table uint32) bool { return len(e.byTable[table]) >= maxWatches }) {
-			*p = plan.Plan{Refusal: "a table is read in too many different ways", ReadOnly: true}
-			return
-		}
-		read.ID = uint64(len(e.ids) + 1)
-		e.ids[string(name)] = read.ID
-		w := &watch{read.Watch, read.ID}
-		for _, table := range w.Tables {
-			e.byTable[table] = append(e.byTable[table], w)
+		if p.Reads[i].ID = w.id; !slices.Contains(watches, w) {
+			watches = append(watches, w)
 		}
 	}
+	name := template.Name()
+	if _, known := e.plans[name]; !known && e.planBytes < maxPlanBytes {
+		e.plans[name] = planned{p, watches}
+		e.planBytes += len(name) + readOverhead*(1+len(p.Reads))
+	}
+}
+
+func (e *epoch) watchFor(wanted plan.Watch) *watch {
+	name, _ := json.Marshal(wanted) // plain data cannot fail
+	if w := e.byName[string(name)]; w != nil {
+		return w
+	}
+	if slices.ContainsFunc(wanted.Tables, func(table uint32) bool { return len(e.byTable[table]) >= maxWatches }) {
+		return nil
+	}
+	w := &watch{Watch: wanted, id: uint64(len(e.byName) + 1)}
+	e.byName[string(name)] = w
+	for _, table := range w.Tables {
+		e.byTable[table] = append(e.byTable[table], w)
+	}
+	if w.looksUp() || w.Referrer != nil {
+		e.looksUp.Store(true)
+	}
+	return w
+}
+
+func (e *epoch) newestWatch() (id uint64) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	return uint64(len(e.byName))
+}
+
+func (e *epoch) planned(template usage.Template) planned {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	return e.plans[template.Name()]
 }
 
 func (e *epoch) watchesOf(table uint32) []*watch {

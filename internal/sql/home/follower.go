@@ -33,6 +33,8 @@ type follower struct {
 	// fingerprint is that of the last round.
 	fingerprint      string
 	retentionChecked time.Time
+	// before has the last round's snapshot, and spare takes this round's.
+	before, spare *past
 
 	mu      sync.Mutex
 	next    *round
@@ -63,6 +65,9 @@ func (h *Home) follow(ctx context.Context) (err error) {
 		return err
 	}
 	defer f.stream.close()
+	f.before, f.spare = &past{database: h.database}, &past{database: h.database}
+	defer f.before.close()
+	defer f.spare.close()
 	if err := f.runRound(ctx); err != nil {
 		return err
 	}
@@ -112,7 +117,7 @@ func (f *follower) runRound(ctx context.Context) error {
 	defer cancel()
 	r := f.beginRound()
 	clock := time.Since(f.home.started)
-	view, err := observe(ctx, f.conn)
+	view, err := f.observe(ctx)
 	if err != nil {
 		return err
 	}
@@ -121,12 +126,13 @@ func (f *follower) runRound(ctx context.Context) error {
 		return fmt.Errorf("reading the replication stream: %w", err)
 	}
 	var tags []clue.Tag
-	if view.fingerprint != f.fingerprint || slices.ContainsFunc(commits, func(c *commit) bool { return c.ddl }) {
+	current := f.home.Policy.Current()
+	if view.fingerprint != f.fingerprint || current != f.epoch.Load().policy || slices.ContainsFunc(commits, func(c *commit) bool { return c.ddl }) {
 		f.fingerprint = view.fingerprint
-		f.epoch.Store(newEpoch(f.home.key))
+		f.epoch.Store(newEpoch(f.home.key, current))
 		f.home.epochs.Add(1)
 	} else {
-		tags = f.updateClues(ctx, commits)
+		tags = f.updateClues(ctx, commits, f.before)
 	}
 	// Even an empty batch goes out, so that an edge notices one that it lost.
 	for more := true; more; more = len(tags) > 0 {
@@ -136,5 +142,23 @@ func (f *follower) runRound(ctx context.Context) error {
 		tags, r.barrier = tags[size:], plan.Barrier{Position: batch.Position, Clock: clock, Database: f.database}
 	}
 	close(r.done)
+	f.before.release(ctx)
+	f.before, f.spare = f.spare, f.before
 	return f.checkRetention(ctx)
+}
+
+// observe keeps the round's snapshot if the next round may want to look into it.
+func (f *follower) observe(ctx context.Context) (view, error) {
+	var (
+		kept snapshot
+		held bool
+	)
+	if e := f.epoch.Load(); e != nil && e.looksUp.Load() {
+		kept, held = f.spare.hold(ctx, e)
+	}
+	v, err := observe(ctx, f.conn)
+	if held {
+		v.snapshot = kept
+	}
+	return v, err
 }

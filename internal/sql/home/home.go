@@ -19,6 +19,8 @@ import (
 	"github.com/cloakroom/cloakroom/internal/seal"
 	"github.com/cloakroom/cloakroom/internal/sql/clue"
 	"github.com/cloakroom/cloakroom/internal/sql/plan"
+	"github.com/cloakroom/cloakroom/internal/sql/policy"
+	"github.com/cloakroom/cloakroom/internal/sql/usage"
 )
 
 const retryInterval = 250 * time.Millisecond
@@ -30,8 +32,9 @@ var (
 
 // Home is safe for concurrent use.
 type Home struct {
-	// Clues may be set before Run.
-	Clues plan.Strategy
+	// Clues and Policy may be set before Run.
+	Clues  plan.Strategy
+	Policy *policy.Source
 
 	database *pgx.ConnConfig
 	key      seal.Key
@@ -39,7 +42,9 @@ type Home struct {
 	started  time.Time
 	follower atomic.Pointer[follower]
 	planner  planner
-	epochs   atomic.Uint64
+	ledger   usage.Ledger
+
+	epochs, lookups, failedLookups atomic.Uint64
 }
 
 // New returns a home that hands each batch to publish, which may lose it.
@@ -83,6 +88,12 @@ func (h *Home) Health() error {
 // Epochs counts the times that everything was voided.
 func (h *Home) Epochs() uint64 { return h.epochs.Load() }
 
+// Lookups counts the queries for database clues.
+func (h *Home) Lookups() uint64 { return h.lookups.Load() }
+
+// FailedLookups counts those that failed, were too large or found no time.
+func (h *Home) FailedLookups() uint64 { return h.failedLookups.Load() }
+
 // Barrier returns once every commit that is visible now has been published.
 func (h *Home) Barrier(ctx context.Context) (plan.Barrier, error) {
 	f := h.follower.Load()
@@ -107,11 +118,13 @@ func (h *Home) Plan(ctx context.Context, template plan.Template) (*plan.Plan, er
 	if err != nil {
 		return nil, err
 	}
-	p, err := h.planner.plan(ctx, template)
+	p, err := h.planner.plan(ctx, template, e.policy)
 	if err != nil {
 		return nil, err
 	}
-	e.watch(p)
+	p = p.In(template.Version)
+	restrict(p, h.Clues)
+	e.watch(template.Usage(), p)
 	return p, nil
 }
 

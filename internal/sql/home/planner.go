@@ -11,6 +11,7 @@ import (
 	"github.com/cloakroom/cloakroom/internal/sql/analysis"
 	"github.com/cloakroom/cloakroom/internal/sql/install"
 	"github.com/cloakroom/cloakroom/internal/sql/plan"
+	"github.com/cloakroom/cloakroom/internal/sql/policy"
 )
 
 const (
@@ -35,7 +36,7 @@ func connectImpatient(ctx context.Context, database *pgx.ConnConfig) (*pgx.Conn,
 	return pgx.ConnectConfig(ctx, config)
 }
 
-func (p *planner) plan(ctx context.Context, template plan.Template) (result *plan.Plan, err error) {
+func (p *planner) plan(ctx context.Context, template plan.Template, allowed *policy.Policy) (result *plan.Plan, err error) {
 	select {
 	case p.turn <- struct{}{}:
 		defer func() { <-p.turn }()
@@ -48,7 +49,11 @@ func (p *planner) plan(ctx context.Context, template plan.Template) (result *pla
 		}
 		p.busy = map[uint32]time.Time{}
 	}
-	if result, err = analysis.Analyze(ctx, p.conn, template); err != nil {
+	err = allowed.Apply(ctx, p.conn, func(rules *policy.Rules) (err error) {
+		result, err = analysis.Analyze(ctx, p.conn, template, rules)
+		return err
+	})
+	if err != nil {
 		return nil, err
 	}
 	for _, read := range result.Reads {

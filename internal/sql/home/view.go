@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"strconv"
+	"strings"
 
 	"github.com/jackc/pglogrepl"
 	"github.com/jackc/pgx/v5"
@@ -29,26 +31,24 @@ const fingerprintSQL = `concat_ws(' ',
 
 // The statement's snapshot is taken before the end of the WAL is read. Only flushed
 // WAL is streamed, so if some is not, a commit of our own forces it out.
-const viewSQL = `
-SELECT pg_snapshot_xmax(pg_current_snapshot())::text::int8, ARRAY(SELECT pg_snapshot_xip(pg_current_snapshot())::text::int8),
-	(wal_end - '0/0')::int8, CASE WHEN wal_end > pg_current_wal_flush_lsn() THEN pg_logical_emit_message(true, 'cloakroom.flush', '') END,
+const viewSQL = snapshotSQL + `, (wal_end - '0/0')::int8, CASE WHEN wal_end > pg_current_wal_flush_lsn() THEN pg_logical_emit_message(true, 'cloakroom.flush', '') END,
 	` + fingerprintSQL + `, ` + install.IntactSQL + `, ` + install.NoStandbySQL + `
 FROM pg_current_wal_insert_lsn() wal_end, pg_database db WHERE datname = current_database()`
 
 // view is the database at the start of a round.
 type view struct {
-	xmax        int64
-	running     []int64
+	snapshot
 	walEnd      pglogrepl.LSN
 	fingerprint string
 }
 
 func observe(ctx context.Context, conn *pgx.Conn) (v view, err error) {
 	var (
+		visible           string
 		walEnd            int64
 		intact, noStandby bool
 	)
-	err = conn.QueryRow(ctx, viewSQL).Scan(&v.xmax, &v.running, &walEnd, nil, &v.fingerprint, &intact, &noStandby)
+	err = conn.QueryRow(ctx, viewSQL).Scan(&visible, &walEnd, nil, &v.fingerprint, &intact, &noStandby)
 	v.walEnd = pglogrepl.LSN(walEnd)
 	switch {
 	case err != nil:
@@ -58,10 +58,35 @@ func observe(ctx context.Context, conn *pgx.Conn) (v view, err error) {
 	case !noStandby:
 		return v, errors.New("synchronous_standby_names now matches home")
 	}
-	return v, nil
+	v.snapshot, err = parseSnapshot(visible)
+	return v, err
 }
 
-// sees takes a committed transaction's ID, of which the stream has the low 32 bits.
-func (v view) sees(xid uint32) bool {
-	return int32(xid-uint32(v.xmax)) < 0 && !slices.ContainsFunc(v.running, func(running int64) bool { return uint32(running) == xid })
+const snapshotSQL = `SELECT pg_current_snapshot()::text`
+
+// snapshot has the low 32 bits of transaction IDs, as the stream does.
+type snapshot struct {
+	xmax    uint32
+	running []uint32
+}
+
+// parseSnapshot reads xmin:xmax:running,running.
+func parseSnapshot(text string) (snapshot, error) {
+	var ids []uint32
+	for _, word := range strings.FieldsFunc(text, func(r rune) bool { return r == ':' || r == ',' }) {
+		id, err := strconv.ParseUint(word, 10, 64)
+		if err != nil {
+			return snapshot{}, err
+		}
+		ids = append(ids, uint32(id))
+	}
+	if len(ids) < 2 {
+		return snapshot{}, errors.New("a snapshot is malformed")
+	}
+	return snapshot{ids[1], ids[2:]}, nil
+}
+
+// sees takes a committed transaction's ID.
+func (s snapshot) sees(xid uint32) bool {
+	return int32(xid-s.xmax) < 0 && !slices.Contains(s.running, xid)
 }

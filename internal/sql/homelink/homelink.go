@@ -14,14 +14,18 @@ import (
 	"github.com/cloakroom/cloakroom/internal/seal"
 	"github.com/cloakroom/cloakroom/internal/sql/lookaside"
 	"github.com/cloakroom/cloakroom/internal/sql/plan"
+	"github.com/cloakroom/cloakroom/internal/sql/usage"
 )
 
 const handlerTimeout = 10 * time.Second
 
-// request asks for a barrier if both fields are nil.
+// request asks for a barrier if all fields are nil.
 type request struct {
 	Template *plan.Template `json:",omitempty"`
 	Charge   *plan.Charge   `json:",omitempty"`
+	Report   *usage.Report  `json:",omitempty"`
+	// UsageFrom asks for the live templates, from this one on.
+	UsageFrom *int `json:",omitempty"`
 }
 
 type reply struct {
@@ -29,6 +33,7 @@ type reply struct {
 	Barrier plan.Barrier `json:",omitzero"`
 	Plan    *plan.Plan   `json:",omitempty"`
 	Proved  bool
+	Usage   *usagePage `json:",omitempty"`
 }
 
 type envelopes struct{ requests, replies *seal.Envelopes }
@@ -56,6 +61,8 @@ func Handler(ctx context.Context, key seal.Key, home lookaside.Home) func(sealed
 			answer.Plan, err = home.Plan(ctx, *asked.Template)
 		case asked.Charge != nil:
 			answer.Proved, err = home.Judge(ctx, *asked.Charge)
+		case asked.Report != nil || asked.UsageFrom != nil:
+			answer.Usage, err = answerUsage(ctx, home, asked)
 		default:
 			answer.Barrier, err = home.Barrier(ctx)
 		}

@@ -92,7 +92,7 @@ func (c *Cache) askForPlan(lease *Lease, name, sql string, types []uint32, schem
 	sent := c.sendErrand(func(ctx context.Context) {
 		var s statement.Statement
 		s.Parse(sql)
-		template := plan.Template{Epoch: lease.Position.Epoch, SQL: s.Template(), Types: make([]uint32, s.Parameters), Schemas: schemas}
+		template := plan.Template{Version: plan.Version, Epoch: lease.Position.Epoch, SQL: s.Template(), Types: make([]uint32, s.Parameters), Schemas: schemas}
 		copy(template.Types, types)
 		for _, literal := range s.Literals {
 			template.Types = append(template.Types, literal.Type)
@@ -100,6 +100,10 @@ func (c *Cache) askForPlan(lease *Lease, name, sql string, types []uint32, schem
 		p, err := c.home.Plan(ctx, template)
 		if err != nil {
 			slog.Debug("a template has no plan yet", "error", err)
+		} else if p != nil {
+			own := *p.In(plan.Version)
+			own.Counts = c.usage.For(template.Usage(), own.Refusal)
+			p = &own
 		}
 		lease.epoch.remember(name, verdict{p, time.Now().Add(planRetry)})
 	})

@@ -74,6 +74,7 @@ func (cl *Client) Lookup(request Request) (response []byte, fetch *Fetch) {
 		if lease.Clock+lease.age()-filled <= c.options.MaxAge {
 			if rand.Float64() >= c.options.AuditShare {
 				c.Counters.Hits.Add(1)
+				request.Plan.Counts.Hit()
 				return opened[stampSize:], nil
 			}
 			c.Counters.Audits.Add(1)
@@ -91,6 +92,7 @@ type Fetch struct {
 	key     clue.Key
 	request Request
 	audited []byte
+	began   time.Time
 }
 
 func (cl *Client) newFetch(request Request, audited []byte) *Fetch {
@@ -98,7 +100,7 @@ func (cl *Client) newFetch(request Request, audited []byte) *Fetch {
 	for i := range request.Parameters {
 		request.Parameters[i].Data = slices.Clone(request.Parameters[i].Data)
 	}
-	return &Fetch{cache: cl.cache, key: cl.key, request: request, audited: audited}
+	return &Fetch{cache: cl.cache, key: cl.key, request: request, audited: audited, began: time.Now()}
 }
 
 // Finish takes the database's response, or nil if it is unfit to be cached.
@@ -109,6 +111,7 @@ func (f *Fetch) Finish(response []byte) {
 		}
 		return
 	}
+	f.request.Plan.Counts.Miss(time.Since(f.began))
 	lease := f.request.Lease
 	fill := clue.Fill{Key: f.key, Stamp: lease.Position}
 	if response != nil && f.cache.permitted(f.request) {

@@ -8,20 +8,32 @@ import (
 
 	"github.com/cloakroom/cloakroom/internal/sql/canon"
 	"github.com/cloakroom/cloakroom/internal/sql/clue"
+	"github.com/cloakroom/cloakroom/internal/sql/usage"
 )
+
+// Version names the rules by which tags are made. A gateway and a home that differ
+// in it cache nothing together.
+const Version = 2
 
 // Template asks home for a plan.
 type Template struct {
-	Epoch clue.Epoch
-	SQL   string
+	Version int
+	Epoch   clue.Epoch
+	SQL     string
 	// Types has the parameters' types, with zero for those to be inferred.
 	Types []uint32
 	// Schemas is the session's effective search path, as an array literal.
 	Schemas string
 }
 
+// Usage returns the name under which the template's hits are counted.
+func (t Template) Usage() usage.Template {
+	return usage.Template{SQL: t.SQL, Types: t.Types, Schemas: t.Schemas}
+}
+
 // Plan is home's verdict on a template. It holds for one epoch.
 type Plan struct {
+	Version int
 	// Refusal says why results are not cached. It is empty if they are.
 	Refusal string
 	// ReadOnly is set if the template can change neither data nor the session.
@@ -29,7 +41,18 @@ type Plan struct {
 	// Exact is set if the clues take in every condition that selects the rows.
 	Exact  bool
 	Inputs []Input
-	Reads  []Read
+	// The first version had other reads under the name Reads.
+	Reads []Read `json:"Watched"`
+	// Counts are set by a gateway, on its own copy.
+	Counts *usage.Counts `json:"-"`
+}
+
+// In returns the plan as a peer of the given version may use it.
+func (p *Plan) In(version int) *Plan {
+	if p.Version == version || p.Refusal != "" {
+		return p
+	}
+	return &Plan{Version: version, Refusal: "the gateway and home are of different versions", ReadOnly: p.ReadOnly}
 }
 
 // Input says what a parameter's text depends on, besides itself.
@@ -39,55 +62,6 @@ type Input struct {
 	Clock bool
 	// Settings is set if DateStyle, TimeZone or the like bear on it.
 	Settings bool
-}
-
-// Column is a column whose values have a canonical form.
-type Column struct {
-	Name   string
-	Family canon.Family
-}
-
-// Watch tells home which tags to publish when a table changes. Templates that
-// need the same tags share one.
-type Watch struct {
-	// Tables are those that hold the rows: a table and all its descendants.
-	Tables []uint32
-	// Used is the paper's S and P together: the columns that select or are kept.
-	Used []string
-	// Equal and Range are columns that every row of a result is selected by.
-	Equal []Column
-	Range *Column
-	// Key names a row in a result clue.
-	Key []Column
-	// Referrer is set if a row only counts when a foreign key points at it.
-	Referrer *Referrer
-}
-
-// Referrer is the far end of a foreign key.
-type Referrer struct {
-	// Column is the referenced column of the watched table.
-	Column string
-	// Query takes an array of its values, and says whether a row refers to any.
-	Query string
-}
-
-// Read ties a template's parameters and result columns to a watch.
-type Read struct {
-	Watch Watch
-	// ID is the same for equal watches within an epoch.
-	ID uint64
-	// Equal has the parameter for each of Watch.Equal, counted from zero.
-	Equal []int
-	// Bounds limit Watch.Range.
-	Bounds []Bound
-	// Key has the result column for each of Watch.Key.
-	Key []int
-}
-
-// Bound is a comparison of a column with a parameter.
-type Bound struct {
-	Parameter     int
-	Upper, Strict bool
 }
 
 // Barrier is home's word that every commit visible before it was asked has been

@@ -2,24 +2,35 @@ package plan
 
 import (
 	"math"
+	"slices"
 
 	"github.com/cloakroom/cloakroom/internal/sql/canon"
 	"github.com/cloakroom/cloakroom/internal/sql/clue"
 )
 
-const maxResultClues = 1024
+const (
+	maxResultClues = 1024
+	// MaxRank is where home stops counting the rows before a row.
+	MaxRank  = 1<<rankBits - 1
+	rankBits = 8
+)
 
-// QueryTags returns the query clues of a result.
+// QueryTags returns the query clues of a result. They answer whatever home may
+// publish, with lookups or without, so home may change its ways at any time.
 func (t Tagger) QueryTags(p *Plan, parameters []canon.Value, rows [][]canon.Value) []clue.Tag {
 	var tags []clue.Tag
-	for _, read := range p.Reads {
-		tags = append(tags, t.All(read.ID))
-		selecting, ok := t.parameterTags(read, parameters)
+	for i := range p.Reads {
+		read := &p.Reads[i]
+		if tags = append(tags, t.All(read.ID, &read.Watch)); read.Watch.Blind {
+			continue
+		}
+		room := (clue.MaxEntryTags-len(tags))/(len(p.Reads)-i) - 2
+		selecting, ok := t.parameterTags(read, parameters, room)
 		if !ok {
 			tags = append(tags, t.sum(subject(read.ID, tagChanged)))
 			continue
 		}
-		leaving, ok := t.resultTags(read, rows)
+		leaving, ok := t.resultTags(read, rows, room-len(selecting))
 		if !ok {
 			leaving = []clue.Tag{t.sum(subject(read.ID, tagDeparted))}
 		}
@@ -29,40 +40,116 @@ func (t Tagger) QueryTags(p *Plan, parameters []canon.Value, rows [][]canon.Valu
 }
 
 // parameterTags match every row that the query could select.
-func (t Tagger) parameterTags(read Read, parameters []canon.Value) (tags []clue.Tag, ok bool) {
-	values := subject(read.ID, tagValues)
-	for i, column := range read.Watch.Equal {
-		if values, ok = column.Family.Append(values, parameters[read.Equal[i]]); !ok {
-			return nil, false
+func (t Tagger) parameterTags(read *Read, parameters []canon.Value, room int) (tags []clue.Tag, ok bool) {
+	w := &read.Watch
+	add := func(kind byte, s *Selection, binding Binding) bool {
+		groups, ok := binding.groups(subject(read.ID, kind), s, parameters, room)
+		for i := 0; ok && i < len(groups); i++ {
+			tags, ok = t.appendSelecting(tags, groups[i], read, s, binding, parameters)
+			ok = ok && len(tags) <= room
+		}
+		return ok
+	}
+	ok = add(tagOwn, &w.Own, read.Own) && (len(w.Joins) == 0 || add(tagJoined, &w.Joined, read.Joined))
+	return tags, ok
+}
+
+func (t Tagger) appendSelecting(tags []clue.Tag, values []byte, read *Read, s *Selection, binding Binding, parameters []canon.Value) (_ []clue.Tag, ok bool) {
+	if read.Watch.Order != nil {
+		depth, ok := read.depth(parameters)
+		return t.axis(values, ofRank).appendRange(append(tags, t.sum(values)), 0, min(depth-1, MaxRank)), ok
+	}
+	if s.Range == nil {
+		return append(tags, t.sum(values)), true
+	}
+	low, high, ok := binding.limits(s.Range.Family, parameters)
+	if !s.byBounds() {
+		from, to := s.Range.Rule.Range(low, high)
+		if tags = t.axis(values, ofValue).appendRange(tags, from, to); !read.Watch.Slides {
+			return tags, ok
 		}
 	}
-	if read.Watch.Range == nil {
-		return []clue.Tag{t.sum(values)}, len(read.Watch.Equal) > 0
+	if s.Lower {
+		tags = t.axis(values, ofLowerBound).appendPoint(tags, low, 64)
 	}
-	low, high := int64(math.MinInt64), int64(math.MaxInt64)
-	for _, bound := range read.Bounds {
-		n, ok := read.Watch.Range.Family.Ordinal(parameters[bound.Parameter])
-		if !ok {
+	if s.Upper {
+		tags = t.axis(values, ofUpperBound).appendPoint(tags, high, 64)
+	}
+	return tags, ok
+}
+
+// groups returns a subject for each combination of values that the query asks for.
+func (b Binding) groups(start []byte, s *Selection, parameters []canon.Value, most int) (groups [][]byte, ok bool) {
+	groups = [][]byte{start}
+	for i, column := range s.Equal {
+		values, ok := b.Equal[i].values(parameters)
+		if !ok || len(groups)*len(values) > most {
 			return nil, false
 		}
-		if bound.Upper {
-			if bound.Strict && n > math.MinInt64 {
-				n--
+		longer := make([][]byte, 0, len(groups)*len(values))
+		for _, group := range groups {
+			for _, value := range values {
+				next, ok := column.append(slices.Clip(group), value)
+				if !ok {
+					return nil, false
+				}
+				longer = append(longer, next)
 			}
+		}
+		groups = longer
+	}
+	return groups, true
+}
+
+func (c Choice) values(parameters []canon.Value) (values []canon.Value, ok bool) {
+	for _, parameter := range c.Parameters {
+		elements := parameters[parameter : parameter+1]
+		if c.Array {
+			if elements, ok = canon.Elements(parameters[parameter]); !ok {
+				return nil, false
+			}
+		}
+		values = append(values, elements...)
+	}
+	return values, true
+}
+
+// limits returns the least and the greatest value that the bounds let through.
+func (b Binding) limits(family canon.Family, parameters []canon.Value) (low, high int64, ok bool) {
+	low, high = math.MinInt64, math.MaxInt64
+	for _, bound := range b.Bounds {
+		n, ok := family.Ordinal(parameters[bound.Parameter])
+		switch {
+		case !ok:
+			return 0, 0, false
+		case bound.Upper && bound.Strict && n > math.MinInt64:
+			high = min(high, n-1)
+		case bound.Upper:
 			high = min(high, n)
-		} else {
-			if bound.Strict && n < math.MaxInt64 {
-				n++
-			}
+		case bound.Strict && n < math.MaxInt64:
+			low = max(low, n+1)
+		default:
 			low = max(low, n)
 		}
 	}
-	return t.appendBlocksCovering(nil, values, low, high), true
+	return low, high, true
+}
+
+// depth is the number of rows up to the end of the page. LIMIT NULL has no end.
+func (r *Read) depth(parameters []canon.Value) (depth int64, ok bool) {
+	for _, parameter := range r.Depth {
+		n, ok := canon.Integer.Ordinal(parameters[parameter])
+		if !ok || n < 0 {
+			return 0, false
+		}
+		depth += min(n, MaxRank+1)
+	}
+	return depth, true
 }
 
 // resultTags match the rows that are in the result.
-func (t Tagger) resultTags(read Read, rows [][]canon.Value) (tags []clue.Tag, ok bool) {
-	if len(read.Key) == 0 || len(rows) > maxResultClues {
+func (t Tagger) resultTags(read *Read, rows [][]canon.Value, room int) (tags []clue.Tag, ok bool) {
+	if len(read.Key) == 0 || len(rows) > min(room, maxResultClues) {
 		return nil, false
 	}
 	for _, row := range rows {
@@ -71,7 +158,7 @@ func (t Tagger) resultTags(read Read, rows [][]canon.Value) (tags []clue.Tag, ok
 			if read.Key[i] >= len(row) {
 				return nil, false
 			}
-			if key, ok = column.Family.Append(key, row[read.Key[i]]); !ok {
+			if key, ok = column.append(key, row[read.Key[i]]); !ok {
 				return nil, false
 			}
 		}
@@ -79,3 +166,6 @@ func (t Tagger) resultTags(read Read, rows [][]canon.Value) (tags []clue.Tag, ok
 	}
 	return tags, true
 }
+
+// append is the one way into a tag for a value that is compared for equality.
+func (c Column) append(b []byte, v canon.Value) ([]byte, bool) { return c.Rule.Append(b, c.Family, v) }

@@ -3,7 +3,7 @@ package plan
 import (
 	"encoding/binary"
 	"fmt"
-	"math"
+	"slices"
 
 	"github.com/cloakroom/cloakroom/internal/seal"
 	"github.com/cloakroom/cloakroom/internal/sql/clue"
@@ -19,8 +19,17 @@ const (
 	tagDeparted
 	// tagRow goes with tagDeparted, and names that row by its key.
 	tagRow
-	// tagValues names the values that a row has, or had, in the selecting columns.
-	tagValues
+	// tagOwn and tagJoined name the values that a row has, or had, in a selection.
+	tagOwn
+	tagJoined
+)
+
+// What may follow the values of a selection's Equal columns.
+const (
+	ofValue = iota
+	ofLowerBound
+	ofUpperBound
+	ofRank
 )
 
 // Tagger makes the tags of one epoch.
@@ -38,36 +47,56 @@ func subject(id uint64, kind byte) []byte {
 func (t Tagger) sum(subject []byte) clue.Tag { return clue.Tag(t.hash.Sum(subject)) }
 
 // All returns the tag that drops every result under a watch.
-func (t Tagger) All(id uint64) clue.Tag { return t.sum(subject(id, tagAll)) }
+func (t Tagger) All(id uint64, w *Watch) clue.Tag {
+	if w.Blind {
+		id = 0
+	}
+	return t.sum(subject(id, tagAll))
+}
 
-// An order clue shows no value. A range is cut into aligned blocks whose sizes are
-// powers of two, a value lies in one block of each size, and the blocks are hashed.
+// An order clue shows no value. A range is cut into aligned blocks, a point lies in
+// one block of each size, and the blocks are hashed.
+type axis struct {
+	Tagger
+	subject []byte
+	// step is the number of bits from one size to the next. A result should carry
+	// few tags, so its points go with long steps and its ranges with short ones.
+	step int
+}
 
-func (t Tagger) block(subject []byte, point uint64, bits int) clue.Tag {
-	return t.sum(binary.BigEndian.AppendUint64(append(subject, byte(bits)), point>>bits))
+func (t Tagger) axis(values []byte, of byte) axis {
+	a := axis{t, slices.Grow(append(slices.Clip(values), of), 9), 1}
+	if of == ofLowerBound || of == ofUpperBound {
+		a.step = 4
+	}
+	return a
+}
+
+func (a axis) block(point uint64, bits int) clue.Tag {
+	return a.sum(binary.BigEndian.AppendUint64(append(a.subject, byte(bits)), point>>bits))
 }
 
 func unsigned(n int64) uint64 { return uint64(n) ^ 1<<63 }
 
-func (t Tagger) appendBlocksAround(tags []clue.Tag, subject []byte, value int64) []clue.Tag {
-	for bits := range 64 {
-		tags = append(tags, t.block(subject, unsigned(value), bits))
+// appendPoint needs no block beyond the width of all ranges that it may meet.
+func (a axis) appendPoint(tags []clue.Tag, n int64, width int) []clue.Tag {
+	for bits := 0; bits < width; bits += a.step {
+		tags = append(tags, a.block(unsigned(n), bits))
 	}
 	return tags
 }
 
-func (t Tagger) appendBlocksCovering(tags []clue.Tag, subject []byte, low, high int64) []clue.Tag {
+func (a axis) appendRange(tags []clue.Tag, low, high int64) []clue.Tag {
 	for from, to := unsigned(low), unsigned(high); from <= to; {
-		bits := 63
+		bits := 64 - a.step
 		for from&(1<<bits-1) != 0 || from|(1<<bits-1) > to {
-			bits--
+			bits -= a.step
 		}
-		tags = append(tags, t.block(subject, from, bits))
-		last := from | (1<<bits - 1)
-		if last == math.MaxUint64 {
+		tags = append(tags, a.block(from, bits))
+		if from |= 1<<bits - 1; from == to {
 			break
 		}
-		from = last + 1
+		from++
 	}
 	return tags
 }

@@ -1,82 +1,111 @@
 package plan
 
 import (
-	"bytes"
+	"math"
 
-	"github.com/cloakroom/cloakroom/internal/sql/canon"
 	"github.com/cloakroom/cloakroom/internal/sql/clue"
 )
 
-// Row has the columns whose values are known, by name.
-type Row map[string]canon.Value
+// maxJoinedTags bounds the tags for all the tuples of one row.
+const maxJoinedTags = 4096
 
-// Change is an insert (no Old), a delete (no New) or an update.
-type Change struct{ Old, New Row }
-
-// ignorable is the paper's test: no column that was modified (M) is one that
-// selects or is kept. A column that is unknown on either side may be modified.
-func (c Change) ignorable(w *Watch) bool {
-	for _, name := range w.Used {
-		before, knewBefore := c.Old[name]
-		after, knowAfter := c.New[name]
-		if !knewBefore || !knowAfter || before.Null != after.Null || !bytes.Equal(before.Data, after.Data) {
-			return false
-		}
-	}
-	return c.Old != nil && c.New != nil
+// update makes the tags of one change under one watch.
+type update struct {
+	Tagger
+	id    uint64
+	watch *Watch
+	tags  []clue.Tag
+	// If the row only slides, it does so between low and high.
+	slides    bool
+	low, high int64
 }
 
-// AppendUpdateTags adds the update clues of a change.
-func (t Tagger) AppendUpdateTags(tags []clue.Tag, id uint64, w *Watch, change Change) []clue.Tag {
-	if change.ignorable(w) {
+// AppendUpdateTags adds the update clues of a change. Whatever is unknown about it
+// makes them match more.
+func (t Tagger) AppendUpdateTags(tags []clue.Tag, id uint64, w *Watch, change Change, found Findings) []clue.Tag {
+	switch {
+	case w.Blind:
+		return append(tags, t.All(id, w))
+	case change.Ignorable(w):
 		return tags
 	}
-	tags = append(tags, t.sum(subject(id, tagChanged)))
-	if len(w.Equal) == 0 && w.Range == nil {
-		return tags
+	u := update{Tagger: t, id: id, watch: w, tags: append(tags, t.sum(subject(id, tagChanged)))}
+	u.low, u.high, u.slides = change.slide(w)
+	if change.New != nil && !u.addVersion(change.New, found.New) {
+		return append(u.tags, t.All(id, w))
 	}
-	var ok bool
-	if change.New != nil {
-		if tags, ok = t.appendValueTags(tags, id, w, change.New); !ok {
-			return append(tags, t.All(id))
-		}
+	if change.Old == nil || u.slides || !w.Limited && u.addVersion(change.Old, found.Old) {
+		return u.tags
 	}
-	if change.Old == nil {
-		return tags
-	}
-	if tags, ok = t.appendValueTags(tags, id, w, change.Old); ok {
-		return tags
-	}
-	key, ok := appendColumns(subject(id, tagRow), w.Key, change.Old)
+	key, ok := appendColumns(subject(id, tagRow), w.Key, Tuple{change.Old})
 	if !ok {
-		return append(tags, t.All(id))
+		return append(u.tags, t.All(id, w))
 	}
-	return append(tags, t.sum(subject(id, tagDeparted)), t.sum(key))
+	return append(u.tags, t.sum(subject(id, tagDeparted)), t.sum(key))
 }
 
-func (t Tagger) appendValueTags(tags []clue.Tag, id uint64, w *Watch, row Row) (_ []clue.Tag, ok bool) {
-	values, ok := appendColumns(subject(id, tagValues), w.Equal, row)
-	if !ok {
-		return tags, false
+// addVersion uses the narrowest clue for which enough is known.
+func (u *update) addVersion(row Row, found Finding) (ok bool) {
+	start := len(u.tags)
+	ok = found.Joined
+	for i := 0; ok && i < len(found.Tuples); i++ {
+		ok = u.addTuple(tagJoined, &u.watch.Joined, found.Tuples[i], Finding{}) && len(u.tags)-start <= maxJoinedTags
 	}
-	if w.Range == nil {
-		return append(tags, t.sum(values)), true
+	if ok {
+		return true
 	}
-	value, known := row[w.Range.Name]
-	if known && value.Null {
-		return tags, true // NULL is in no range
-	}
-	n, ok := w.Range.Family.Ordinal(value)
-	if !known || !ok {
-		return tags, false
-	}
-	return t.appendBlocksAround(tags, values, n), true
+	u.tags = u.tags[:start]
+	return u.addTuple(tagOwn, &u.watch.Own, Tuple{row}, found)
 }
 
-func appendColumns(b []byte, columns []Column, row Row) (_ []byte, ok bool) {
+func (u *update) addTuple(kind byte, s *Selection, tuple Tuple, found Finding) (ok bool) {
+	values, ok := appendColumns(subject(u.id, kind), s.Equal, tuple)
+	switch {
+	case !ok:
+		return false
+	case found.Ranked:
+		u.tags = u.axis(values, ofRank).appendPoint(u.tags, min(found.Rank, MaxRank), rankBits+1)
+	case s.Range == nil:
+		u.tags = append(u.tags, u.sum(values))
+	case u.slides:
+		u.addCrossedBounds(values, s)
+	default:
+		return u.addPlaceInRange(values, s, tuple)
+	}
+	return true
+}
+
+// addCrossedBounds matches the results that a sliding row enters or leaves.
+func (u *update) addCrossedBounds(values []byte, s *Selection) {
+	if s.Lower {
+		u.tags = u.axis(values, ofLowerBound).appendRange(u.tags, u.low+1, u.high)
+	}
+	if s.Upper {
+		u.tags = u.axis(values, ofUpperBound).appendRange(u.tags, u.low, u.high-1)
+	}
+}
+
+func (u *update) addPlaceInRange(values []byte, s *Selection, tuple Tuple) (ok bool) {
+	value, known := tuple[s.Range.Join][s.Range.Name]
+	n, ok := s.Range.Family.Ordinal(value)
+	switch {
+	case known && value.Null: // it is in no range
+	case !known || !ok:
+		return false
+	case !s.byBounds():
+		u.tags = u.axis(values, ofValue).appendPoint(u.tags, s.Range.Rule.Point(n), 64)
+	case s.Lower:
+		u.tags = u.axis(values, ofLowerBound).appendRange(u.tags, math.MinInt64, n)
+	default:
+		u.tags = u.axis(values, ofUpperBound).appendRange(u.tags, n, math.MaxInt64)
+	}
+	return true
+}
+
+func appendColumns(b []byte, columns []Column, tuple Tuple) (_ []byte, ok bool) {
 	for _, column := range columns {
-		value, known := row[column.Name]
-		if b, ok = column.Family.Append(b, value); !known || !ok {
+		value, known := tuple[column.Join][column.Name]
+		if b, ok = column.append(b, value); !known || !ok {
 			return nil, false
 		}
 	}

@@ -26,8 +26,8 @@ type account struct {
 	heard   time.Time
 }
 
-// Add takes a gateway's report.
-func (l *Ledger) Add(report Report) {
+// Add takes a gateway's report, and returns what is new in it.
+func (l *Ledger) Add(report Report) (news []Entry) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	room := maxLedgerBytes - l.sweep()
@@ -41,7 +41,7 @@ func (l *Ledger) Add(report Report) {
 	}
 	a.heard = time.Now()
 	for _, entry := range report.Entries {
-		name := entry.name()
+		name := entry.Name()
 		old, known := a.entries[name]
 		if !known {
 			if room -= entry.size(); room < 0 {
@@ -51,8 +51,11 @@ func (l *Ledger) Add(report Report) {
 		}
 		if entry.Hits >= old.Hits && entry.Misses >= old.Misses {
 			a.entries[name] = entry
+			entry.Hits, entry.Misses, entry.MissTime = entry.Hits-old.Hits, entry.Misses-old.Misses, entry.MissTime-old.MissTime
+			news = append(news, entry)
 		}
 	}
+	return news
 }
 
 // sweep forgets the gateways that have stopped, and returns the size of the rest.
@@ -77,6 +80,7 @@ func (l *Ledger) Entries() []Entry {
 		for name, entry := range a.entries {
 			entry.Hits += sums[name].Hits
 			entry.Misses += sums[name].Misses
+			entry.MissTime += sums[name].MissTime
 			sums[name] = entry
 		}
 	}

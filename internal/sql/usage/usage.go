@@ -29,7 +29,8 @@ type Template struct {
 	Schemas string
 }
 
-func (t Template) name() string { return fmt.Sprint(t.Schemas, "\x00", t.SQL, "\x00", t.Types) }
+// Name is the same for equal templates.
+func (t Template) Name() string { return fmt.Sprint(t.Schemas, "\x00", t.SQL, "\x00", t.Types) }
 
 // Entry has a template's figures since its gateway started.
 type Entry struct {
@@ -37,6 +38,8 @@ type Entry struct {
 	// Refusal is that of its last plan.
 	Refusal      string
 	Hits, Misses uint64
+	// MissTime is how long the database took over the misses.
+	MissTime time.Duration
 }
 
 func (e Entry) size() int {
@@ -58,6 +61,7 @@ type Sink interface {
 // Counts belong to one template. Nil ones count nothing.
 type Counts struct {
 	hits, misses atomic.Uint64
+	missTime     atomic.Int64
 
 	// The table's lock guards these.
 	sent     Entry
@@ -71,9 +75,10 @@ func (c *Counts) Hit() {
 	}
 }
 
-// Miss counts a lookup that found none.
-func (c *Counts) Miss() {
+// Miss counts a lookup that found none, and the time that the database then took.
+func (c *Counts) Miss(took time.Duration) {
 	if c != nil {
+		c.missTime.Add(int64(took))
 		c.misses.Add(1)
 	}
 }
@@ -90,7 +95,7 @@ type Table struct {
 func (t *Table) For(template Template, refusal string) *Counts {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	name, entry := template.name(), Entry{Template: template, Refusal: refusal}
+	name, entry := template.Name(), Entry{Template: template, Refusal: refusal}
 	c := t.byName[name]
 	if c == nil {
 		if entry.size() > maxReportBytes || t.bytes+entry.size() > maxTableBytes {
@@ -140,6 +145,7 @@ func (t *Table) takeDue() (reports [][]Entry) {
 			continue
 		}
 		c.sent.Hits, c.sent.Misses, c.reported = hits, misses, now
+		c.sent.MissTime = time.Duration(c.missTime.Load())
 		if room -= c.sent.size(); room < 0 {
 			reports, room = append(reports, nil), maxReportBytes-c.sent.size()
 		}

@@ -1,0 +1,113 @@
+package analysis
+
+import (
+	"slices"
+
+	"github.com/cloakroom/cloakroom/internal/sql/canon"
+	"github.com/cloakroom/cloakroom/internal/sql/nodetree"
+	"github.com/cloakroom/cloakroom/internal/sql/plan"
+	"github.com/cloakroom/cloakroom/internal/sql/policy"
+)
+
+// rowByRow reports whether each selected row gives one row of the result, which
+// depends on no other.
+func rowByRow(query *nodetree.Node) bool {
+	return !slices.ContainsFunc([]string{"hasAggs", "hasWindowFuncs", "hasTargetSRFs"}, query.True) &&
+		!slices.ContainsFunc([]string{"groupClause", "groupingSets", "havingQual", "distinctClause"}, func(clause string) bool {
+			return query.Field(clause) != nil
+		})
+}
+
+// keyInResult finds the primary key among the result's columns, provided that a
+// row outside the result can leave without changing it.
+func (s *survey) keyInResult(o occurrence) (key []plan.Column, places []int) {
+	if !rowByRow(o.query) || o.query.Field("limitOffset") != nil {
+		return nil, nil
+	}
+	var rules []*policy.Rule
+	for _, c := range s.relationAt(o.place).key() {
+		wanted := field{o.place, c.Number}
+		place := slices.IndexFunc(o.query.List("targetList"), func(target *nodetree.Node) bool {
+			f, ok := s.field(nesting{o.query}, target.Field("expr"))
+			return ok && f == wanted && !target.True("resjunk")
+		})
+		if place < 0 {
+			return nil, nil
+		}
+		key, places, rules = append(key, s.column(wanted)), append(places, place), append(rules, s.column(wanted).Rule)
+	}
+	if !policy.ResultClues(rules, s.selectingRules(o.query)) {
+		return nil, nil
+	}
+	return key, places
+}
+
+// selectingRules has those of all columns that do more than show in the result.
+func (s *survey) selectingRules(query *nodetree.Node) (rules []*policy.Rule) {
+	shown := map[field]int{}
+	for _, target := range query.List("targetList") {
+		if expression := target.Field("expr"); expression.Is("VAR") && target.Int("ressortgroupref") == 0 {
+			shown[field{nesting{query}.placeOf(expression), expression.Int("varattno")}]++
+		}
+	}
+	for oid, r := range s.relations {
+		for number := range s.used[oid] {
+			rule := s.rules.For(r.tables, r.columns[number].Name)
+			onlyShown := false
+			for f, times := range shown {
+				if rule != nil && s.relationAt(f.place) == r && f.number == number && s.mentions[oid] == 1 {
+					onlyShown = uses(query, nil, f.place, number) == times
+				}
+			}
+			if !onlyShown {
+				rules = append(rules, rule)
+			}
+		}
+	}
+	return rules
+}
+
+// order recognizes a page of one table, in which home can count the rows before a
+// row. For that, plain equalities must be all that selects them.
+func (s *survey) order(o occurrence, p *predicates) (_ *plan.Order, depth []int) {
+	query, r := o.query, s.relationAt(o.place)
+	sortKeys := query.List("sortClause")
+	if !rowByRow(query) || len(query.List("rtable")) != 1 || len(sortKeys) == 0 || query.Field("limitCount") == nil ||
+		len(p.bounds)+len(p.links) > 0 || len(r.sources) != 1 || len(r.tables) != 1 || r.tables[0] != o.entry().OID("relid") {
+		return nil, nil
+	}
+	for _, clause := range []string{"limitCount", "limitOffset"} {
+		if count := query.Field(clause); count != nil {
+			parameter, ok := parameterOf(s.bare(count), canon.Integer, false)
+			if depth = append(depth, parameter); !ok {
+				return nil, nil
+			}
+		}
+	}
+	sorted, ok := s.sortedField(query, sortKeys[0])
+	if !ok || sorted.place != o.place {
+		return nil, nil
+	}
+	order := &plan.Order{Column: s.column(sorted), Descending: slices.Contains(s.descending, sortKeys[0].OID("sortop"))}
+	indexed := len(p.equalities) == 0 && s.searchable(sorted)
+	for _, e := range p.equalities {
+		if e.place != o.place || !s.column(e.field).Rule.Exact() {
+			return nil, nil
+		}
+		indexed = indexed || s.searchable(e.field)
+	}
+	known := order.Descending || slices.Contains(s.ascending, sortKeys[0].OID("sortop"))
+	if c := order.Column; !indexed || !known || !c.Family.Ordered() || !c.Rule.Exact() || !c.Rule.Order() {
+		return nil, nil
+	}
+	return order, depth
+}
+
+func (s *survey) sortedField(query, sortKey *nodetree.Node) (_ field, ok bool) {
+	for _, target := range query.List("targetList") {
+		if target.Int("ressortgroupref") == sortKey.Int("tleSortGroupRef") {
+			return s.field(nesting{query}, target.Field("expr"))
+		}
+	}
+	return field{}, false
+}
