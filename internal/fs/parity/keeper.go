@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io/fs"
 	"log/slog"
+	"os"
 	"sync"
 	"sync/atomic"
 
@@ -33,6 +34,9 @@ type Status struct {
 	Size  int64 `json:"bytes"`
 	State State `json:"state"`
 }
+
+// SyncLog is replaced by tests that need to know what a power cut would spare.
+var SyncLog = (*os.File).Sync
 
 // Keeper keeps the parity in step with a volume. Goroutines may share it.
 //
@@ -153,7 +157,7 @@ func (k *Keeper) save() error {
 	if k.code == nil || k.log == nil || k.unsaved == 0 {
 		return nil
 	}
-	if k.behind || k.log.file.Sync() != nil {
+	if k.behind || SyncLog(k.log.file) != nil {
 		k.behind = true
 		l, err := writeImage(k.state.Dir, k.code, k.roots)
 		if err != nil {

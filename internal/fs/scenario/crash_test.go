@@ -20,6 +20,8 @@ type crash struct {
 	at     string
 	site   *site
 	synced int
+	// durable is how much of the parity's file a power cut would spare.
+	durable int64
 }
 
 // recorder clones a site before and after each request to its store.
@@ -45,12 +47,13 @@ func (r *recorder) record(s *site, at string) {
 	head := func() []byte {
 		head, _ := os.ReadFile(filepath.Join(s.state, "head.state"))
 		journal, _ := os.ReadFile(filepath.Join(s.state, "journal.state"))
-		return append(head, journal...)
+		info, _ := os.Stat(filepath.Join(s.state, parityFile))
+		return fmt.Append(append(head, journal...), info.Size(), info.ModTime())
 	}
 	for {
 		before, clone := head(), s.clone()
-		if bytes.Equal(before, head()) {
-			r.crashes = append(r.crashes, crash{at, clone, r.synced})
+		if durable := durableParity(s); bytes.Equal(before, head()) {
+			r.crashes = append(r.crashes, crash{at, clone, r.synced, durable})
 			return
 		}
 	}
@@ -77,6 +80,9 @@ func TestCrashAtEachStep(t *testing.T) {
 			for step := 1; step <= 4; step++ {
 				put(t, f, "draft", generation(step))
 				put(t, f, name(step), noise(-step, 9000))
+				if step == 3 { // too much for the parity's log, so that its table is written
+					put(t, f, "bulk", noise(0, 530_000))
+				}
 				must(t, f.Rename(nil, vfs.Place{Dir: top, Name: "draft"}, vfs.Place{Dir: top, Name: "current"}, 0, vfs.New{}))
 				must(t, f.Sync())
 				if r.acknowledge(s, step); step%2 == 0 {
@@ -87,16 +93,36 @@ func TestCrashAtEachStep(t *testing.T) {
 			if len(r.crashes) < 80 {
 				t.Errorf("only %d crashes", len(r.crashes))
 			}
-			for _, c := range r.crashes {
+			for i, c := range r.crashes {
 				t.Log("crash at", c.at)
+				repairAfter(t, c, i)
 				recoverFrom(t, c)
 			}
 		})
 	}
 }
 
-func recoverFrom(t *testing.T, c crash) {
-	f := c.site.open()
+// repairAfter cuts the power, loses the roots and some packs, and wants them back.
+func repairAfter(t *testing.T, c crash, seed int) {
+	s := c.site.clone()
+	path := filepath.Join(s.state, parityFile)
+	info, err := os.Stat(path)
+	must(t, err)
+	must(t, os.Truncate(path, c.durable+(info.Size()-c.durable)*int64(seed%3)/3))
+	if seed%2 == 0 { // or else the loss comes after the journal's replay
+		must(t, s.open().Close())
+	}
+	s.lose(seed, 48, "roots/")
+	if report := s.mustRepair(); report.Renewed {
+		t.Fatal("the parity was not that of the root")
+	}
+	f := s.open()
+	expectSynced(t, f, c)
+	expectSound(t, f)
+	must(t, f.Abort())
+}
+
+func expectSynced(t *testing.T, f *vfs.FS, c crash) {
 	for step := 1; step <= c.synced; step++ {
 		expect(t, f, name(step), noise(-step, 9000))
 	}
@@ -105,8 +131,14 @@ func recoverFrom(t *testing.T, c crash) {
 	if !fresh && (c.synced > 0 || !errors.Is(err, syscall.ENOENT)) {
 		t.Fatalf("after %d syncs the file has %d bytes: %v", c.synced, len(got), err)
 	}
+}
+
+func recoverFrom(t *testing.T, c crash) {
+	f := c.site.open()
+	expectSynced(t, f, c)
 	must(t, gc.Run(t.Context(), f))
 	expectSound(t, f)
+	expectExactParity(t, f)
 	packs := 0
 	for name, object := range c.site.store.Objects() {
 		if strings.HasPrefix(name, "packs/") {
@@ -148,6 +180,7 @@ func TestEachReplyLostInTurn(t *testing.T) {
 		expect(t, f, "a", noise(1, 100))
 		expect(t, f, "b", noise(2, 100))
 		expectSound(t, f)
+		expectExactParity(t, f)
 	}
 }
 

@@ -13,6 +13,7 @@ import (
 
 	"github.com/cloakroom/cloakroom/internal/fs/check"
 	"github.com/cloakroom/cloakroom/internal/fs/fstest"
+	"github.com/cloakroom/cloakroom/internal/fs/parity"
 	"github.com/cloakroom/cloakroom/internal/fs/rows"
 	"github.com/cloakroom/cloakroom/internal/fs/store"
 	"github.com/cloakroom/cloakroom/internal/fs/vfs"
@@ -28,6 +29,7 @@ var (
 
 func TestMain(m *testing.M) {
 	slog.SetDefault(slog.New(slog.DiscardHandler))
+	parity.SyncLog = noteSync
 	os.Exit(m.Run())
 }
 
@@ -42,6 +44,7 @@ type site struct {
 func newSite(t *testing.T) *site {
 	s := &site{t: t, store: fstest.NewMemory(nil), state: t.TempDir(), options: volume.Options{
 		TreeCache: 100 << 10, BlockCache: 256 << 10, PackSlices: 16, Backlog: 1 << 20, Reserve: 4096, CommitEvery: time.Hour,
+		Parity: parity.MinSize,
 	}}
 	must(t, vfs.Create(t.Context(), s.state, "memory", s.wired()))
 	return s
@@ -72,8 +75,11 @@ func (s *site) open() *vfs.FS {
 func (s *site) withCopiedState() *site {
 	other := *s
 	other.state = s.t.TempDir()
-	for _, name := range []string{"volume.state", "head.state", "journal.state"} {
+	for _, name := range []string{"volume.state", "head.state", "journal.state", parityFile} {
 		content, err := os.ReadFile(filepath.Join(s.state, name))
+		if name == parityFile && errors.Is(err, os.ErrNotExist) {
+			continue
+		}
 		if err = errors.Join(err, os.WriteFile(filepath.Join(other.state, name), content, 0o600)); err != nil {
 			s.t.Error(err)
 		}

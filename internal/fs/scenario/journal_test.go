@@ -61,6 +61,7 @@ func TestReplayKeepsAPackThatGrewAfterItWasJournaled(t *testing.T) {
 	f = s.clone().open()
 	expect(t, f, "rest", noise(2, 200_000))
 	expectSound(t, f)
+	expectExactParity(t, f)
 }
 
 func TestJournalOutlivesACheckAndASecondCrash(t *testing.T) {
@@ -146,6 +147,7 @@ func TestReplayPrefersTheJournalToASpoiledPack(t *testing.T) {
 			if report, err := runCheck(t, f); err != nil || f.Volume.Alarms() == 0 {
 				t.Errorf("%d alarms, and the check says %v: %v", f.Volume.Alarms(), err, report.Damage)
 			}
+			expectExactParity(t, f)
 		})
 	}
 }
