@@ -105,6 +105,9 @@ func printFSOutcome(out io.Writer, outcome portal.Outcome, asJSON bool) error {
 		if s.Mountpoint != "" {
 			text.line("backlog  %s\nalarms   %d", fsMiB(s.Backlog), s.Alarms)
 		}
+		if s.Stuck > 0 {
+			text.line("stuck    %d unused packs are damaged, and weaken the parity until 'cloakroom fs repair' is run", s.Stuck)
+		}
 		if s.Unreplayed {
 			text.line("journal  has changes that the next mount will upload")
 		}

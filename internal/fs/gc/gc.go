@@ -41,7 +41,7 @@ func Run(ctx context.Context, f *vfs.FS) error {
 	if err := f.Volume.Sweep(); err != nil {
 		return err
 	}
-	return cmp.Or(compact(ctx, f, thorough), f.Volume.Stuck())
+	return compact(ctx, f, thorough)
 }
 
 // Background collects now and then, until ctx ends.

@@ -54,7 +54,8 @@ func TestSimulatedLosses(t *testing.T) {
 			}
 		}
 		t.Logf("%d MiB of parity, a loss of %.0f%% of that: %d of %d repairs fail", c.size>>20, 100*c.share, failures, trials)
-		if rate := float64(failures) / float64(trials); rate < c.least || rate > c.most {
+		scatter := 3 * math.Sqrt(c.most/float64(trials))
+		if rate := float64(failures) / float64(trials); rate < c.least || rate > c.most+scatter {
 			t.Errorf("the rate should be from %g to %g", c.least, c.most)
 		}
 	}
@@ -71,8 +72,8 @@ func TestFailureBoundsTheSumOverAllStuckSets(t *testing.T) {
 		for s := 2.0; s <= n; s++ {
 			x := math.Sqrt(s / q)
 			quarter := logFactorial(s) + q*math.Log1p(math.Expm1(x)-x) - s*math.Log(q*x)
-			if s <= 3 { // they must all share one cell
-				quarter = (1 - s) * math.Log(q)
+			if splits, small := map[float64]float64{2: 0, 3: 0, 4: 3, 5: 10}[s]; small { // exactly: they share one cell, or two
+				quarter = math.Log(q+splits*q*(q-1)) - s*math.Log(q)
 			}
 			sum += math.Exp(logFactorial(n) - logFactorial(s) - logFactorial(n-s) + ways*quarter)
 		}

@@ -41,10 +41,12 @@ type site struct {
 	options volume.Options
 }
 
-func newSite(t *testing.T) *site {
+func newSite(t *testing.T) *site { return newSiteWith(t, parity.MinSize) }
+
+func newSiteWith(t *testing.T, paritySize int64) *site {
 	s := &site{t: t, store: fstest.NewMemory(nil), state: t.TempDir(), options: volume.Options{
 		TreeCache: 100 << 10, BlockCache: 256 << 10, PackSlices: 16, Backlog: 1 << 20, Reserve: 4096, CommitEvery: time.Hour,
-		Parity: parity.MinSize,
+		Parity: paritySize,
 	}}
 	must(t, vfs.Create(t.Context(), s.state, "memory", s.wired()))
 	return s

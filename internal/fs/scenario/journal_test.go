@@ -11,6 +11,7 @@ import (
 
 	"github.com/cloakroom/cloakroom/internal/fs/fstest"
 	"github.com/cloakroom/cloakroom/internal/fs/pack"
+	"github.com/cloakroom/cloakroom/internal/fs/repair"
 	"github.com/cloakroom/cloakroom/internal/fs/vfs"
 	"github.com/cloakroom/cloakroom/internal/integrity"
 )
@@ -147,7 +148,9 @@ func TestReplayPrefersTheJournalToASpoiledPack(t *testing.T) {
 			if report, err := runCheck(t, f); err != nil || f.Volume.Alarms() == 0 {
 				t.Errorf("%d alarms, and the check says %v: %v", f.Volume.Alarms(), err, report.Damage)
 			}
-			expectExactParity(t, f)
+			if report, err := repair.Run(t.Context(), f, asItIs); err != nil || report.Renewed {
+				t.Errorf("the parity was led astray: %v: %+v", err, report)
+			}
 		})
 	}
 }

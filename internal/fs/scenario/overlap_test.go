@@ -39,7 +39,7 @@ func TestPackThatGoesDuringAReadIsNoAlarm(t *testing.T) {
 		"read": func(f *vfs.FS) error { _, err := get(f, "a"); return err },
 		"gc":   func(f *vfs.FS) error { return gc.Run(t.Context(), f) },
 	} {
-		s := newSite(t)
+		s := newSiteWith(t, 0) // with parity, a deletion would be the first to ask
 		f := s.open()
 		put(t, f, "a", noise(1, 1000))
 		must(t, f.Sync())

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
-	"strings"
 	"sync"
 	"testing"
 
@@ -25,8 +24,8 @@ func TestDeletingWhatTheStoreHasLost(t *testing.T) {
 				must(t, f.Remove(nil, top, name(i), false))
 			}
 			for range 2 { // the second time, nothing but the parity knows of them
-				if err := gc.Run(t.Context(), f); !errors.Is(err, integrity.ErrTampered) || !strings.Contains(err.Error(), "fs repair") {
-					t.Fatalf("gc says %v", err)
+				if err := gc.Run(t.Context(), f); err != nil || f.Volume.Status().Stuck != lost {
+					t.Fatalf("%v: %+v", err, f.Volume.Status())
 				}
 				must(t, f.Abort())
 				f = s.open()

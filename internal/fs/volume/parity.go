@@ -3,7 +3,6 @@ package volume
 import (
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"maps"
 	"slices"
@@ -74,31 +73,22 @@ func (v *Volume) releaseFromParity(names []string) (free []string, err error) {
 		} else if err := v.Explain(damage); !errors.Is(err, integrity.ErrTampered) {
 			return nil, err
 		}
-		v.mu.Lock()
-		known := v.stuck[id] != nil
-		if delete(v.stuck, id); damage != nil {
-			v.stuck[id] = damage
-		}
-		v.mu.Unlock()
-		if damage != nil && !known {
-			v.Alarm("(deleted data)", unusedDamage(damage))
-		}
+		v.noteStuck(id, damage)
 	}
 	return free, nil
 }
 
-func unusedDamage(damage error) error {
-	return fmt.Errorf("%w; no file needs it, but it weakens the parity until 'cloakroom fs repair' is run", damage)
-}
-
-// Stuck returns the damage that keeps an unused pack from being deleted, if any.
-func (v *Volume) Stuck() error {
+// noteStuck raises no alarm: a portal on a copy of this state may have deleted the pack by right.
+func (v *Volume) noteStuck(id pack.ID, damage *pack.DamageError) {
 	v.mu.Lock()
-	defer v.mu.Unlock()
-	for _, damage := range v.stuck {
-		return unusedDamage(damage)
+	known := v.stuck[id]
+	if delete(v.stuck, id); damage != nil {
+		v.stuck[id] = true
 	}
-	return nil
+	v.mu.Unlock()
+	if damage != nil && !known {
+		slog.Warn("a pack that no file needs is damaged, and weakens the parity until 'cloakroom fs repair' is run", "object", damage.Object)
+	}
 }
 
 // Coverage is what an audit needs to know.

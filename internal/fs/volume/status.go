@@ -26,6 +26,8 @@ type Status struct {
 	// Receipt lets a recovery prove that the store is at least as new as it is now.
 	Receipt string        `json:"receipt"`
 	Parity  parity.Status `json:"parity"`
+	// Stuck counts the unused packs that were found damaged, and wait for a repair.
+	Stuck int `json:"stuck_packs"`
 }
 
 // Status does no I/O.
@@ -38,7 +40,7 @@ func (v *Volume) Status() Status {
 	}
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	s.Stored, s.Live = v.committed.Stored, v.committed.Live
+	s.Stored, s.Live, s.Stuck = v.committed.Stored, v.committed.Live, len(v.stuck)
 	for _, usage := range v.committed.Carry {
 		s.Stored, s.Live = s.Stored+int64(usage.Slices)*pack.SliceSize, s.Live+usage.Live
 	}

@@ -73,7 +73,7 @@ type Volume struct {
 	trash     []string
 	retainers int
 	// stuck has the unused packs that cannot leave the parity, as the store has damaged them.
-	stuck map[pack.ID]*pack.DamageError
+	stuck map[pack.ID]bool
 }
 
 // Room says what a change may do when the store is full.
