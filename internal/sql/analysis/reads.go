@@ -64,10 +64,8 @@ func (s *survey) narrow(query *nodetree.Node, o occurrence, whole plan.Watch) (r
 	if complete && !w.Pinned {
 		w.Order, read.Depth = s.order(o, &p)
 	}
-	if o.query == query && !o.optional && len(read.Own.Equal)+len(read.Own.Bounds) > 0 {
-		w.Key, read.Key = s.keyInResult(o)
-		w.Limited = len(w.Key) > 0 && !w.Pinned && query.Field("limitCount") != nil &&
-			!slices.ContainsFunc(w.Key, func(c plan.Column) bool { return !c.Rule.Exact() })
+	if o.query == query && !o.optional {
+		s.addResultClues(o, &read)
 	}
 	paged := o.query.Field("limitCount") != nil || o.query.Field("limitOffset") != nil
 	return read, complete && (!paged || w.Pinned || w.Order != nil)

@@ -18,10 +18,39 @@ func rowByRow(query *nodetree.Node) bool {
 		})
 }
 
-// keyInResult finds the primary key among the result's columns, provided that a
-// row outside the result can leave without changing it.
+// addResultClues has a result name its rows, wherever that narrows some change.
+func (s *survey) addResultClues(o occurrence, read *plan.Read) {
+	w := &read.Watch
+	key, places := s.keyInResult(o)
+	limited, offset := o.query.Field("limitCount") != nil, o.query.Field("limitOffset") != nil
+	// A coarse key would match more than the row's values do.
+	sharp := len(key) > 0 && !w.Pinned && !slices.ContainsFunc(key, func(c plan.Column) bool { return !c.Rule.Exact() })
+	w.Stays = sharp && (limited || offset || w.Own.Range != nil || len(w.Joins) > 0)
+	if !w.Stays && (offset || len(read.Own.Equal)+len(read.Own.Bounds) == 0) {
+		return
+	}
+	w.Key, read.Key, w.Limited, w.Offset = key, places, sharp && limited && !offset, offset
+	if w.Stays {
+		r := s.relationAt(o.place)
+		w.Deciding = slices.DeleteFunc(slices.Clone(w.Used), func(name string) bool { return onlyShown(field{o.place, r.numberOf(name)}) })
+	}
+}
+
+// onlyShown reports whether a column has no say in which rows a result has, or in
+// their order. Its query must go row by row.
+func onlyShown(f field) bool {
+	shown := 0
+	for _, target := range f.query.List("targetList") {
+		if target.Int("ressortgroupref") == 0 {
+			shown += uses(target, nesting{f.query}, f.place, f.number)
+		}
+	}
+	return shown == uses(f.query, nil, f.place, f.number)
+}
+
+// keyInResult finds the primary key among the columns of a result that goes row by row.
 func (s *survey) keyInResult(o occurrence) (key []plan.Column, places []int) {
-	if !rowByRow(o.query) || o.query.Field("limitOffset") != nil {
+	if !rowByRow(o.query) {
 		return nil, nil
 	}
 	var rules []*policy.Rule

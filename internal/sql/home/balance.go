@@ -20,6 +20,9 @@ const (
 	missWeight = 4
 	// resultsPerGroup is a guess, since home never learns what an edge holds.
 	resultsPerGroup = 16
+	// tagsPerRead take about as many bytes as a small miss. freeTags are too few to matter.
+	tagsPerRead = 32
+	freeTags    = 512
 )
 
 // balance is the paper's Opportunistic strategy for one watch. Results carry the
@@ -32,13 +35,15 @@ type balance struct {
 	changes, sample, cost, savedOne, savedMany float64
 	// reads counts the hits and misses that gateways have reported.
 	reads float64
+	// tags counts those that the changes have with their ranges and ranks.
+	tags float64
 	// missCost is the time that a miss took lately, in seconds.
 	missCost float64
 }
 
 func (b *balance) fade(now time.Time) {
 	factor := math.Exp2(-max(now.Sub(b.faded).Seconds(), 0) / halfLife.Seconds())
-	for _, figure := range []*float64{&b.changes, &b.sample, &b.cost, &b.savedOne, &b.savedMany, &b.reads} {
+	for _, figure := range []*float64{&b.changes, &b.sample, &b.cost, &b.savedOne, &b.savedMany, &b.reads, &b.tags} {
 		*figure *= factor
 	}
 	b.faded = now
@@ -57,6 +62,16 @@ func (b *balance) pays(now time.Time, changes int) bool {
 	scale := b.changes / b.sample
 	saved := min(b.reads, scale*(b.savedOne+b.savedMany*resultsPerGroup))
 	return missWeight*saved*b.missCost > scale*b.cost
+}
+
+// affords counts a round's tags, and says whether the feed should carry them all.
+// It should not if they take more bytes than a miss for every read would.
+func (b *balance) affords(now time.Time, tags int) bool {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.fade(now)
+	b.tags += float64(tags)
+	return b.tags <= freeTags+tagsPerRead*b.reads
 }
 
 func (b *balance) looked(now time.Time, cost time.Duration, savings []plan.Saving) {

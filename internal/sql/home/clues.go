@@ -102,7 +102,7 @@ func (c *clues) find(ctx context.Context, w *watch, changes []plan.Change) []pla
 	var versions []version
 	for i, change := range changes {
 		for _, v := range []version{{change.Old, &found[i].Old}, {change.New, &found[i].New}} {
-			if v.row != nil && !change.Ignorable(&w.Watch) {
+			if v.row != nil && change.NeedsFindings(&w.Watch) {
 				versions = append(versions, v)
 			}
 		}
@@ -121,13 +121,23 @@ func (c *clues) add(ctx context.Context, w *watch, changes []plan.Change, found 
 	if w.Referrer != nil && !joined && c.past.serves(c.epoch, w) {
 		unreferenced = c.unreferenced(ctx, w.Referrer, changes)
 	}
-	for i, change := range changes {
-		if len(c.tags) >= maxRoundTags {
-			c.tags = append(c.tags, c.epoch.tagger.All(w.id, &w.Watch))
-			return
+	start := len(c.tags)
+	tag := func(terse bool) {
+		c.tags = c.tags[:start]
+		for i, change := range changes {
+			if len(c.tags) >= maxRoundTags {
+				c.tags = append(c.tags[:start], c.epoch.tagger.All(w.id, &w.Watch))
+				return
+			}
+			if found[i].Terse = terse; !unreferenced[i] {
+				c.tags = c.epoch.tagger.AppendUpdateTags(c.tags, w.id, &w.Watch, change, found[i])
+			}
 		}
-		if !unreferenced[i] {
-			c.tags = c.epoch.tagger.AppendUpdateTags(c.tags, w.id, &w.Watch, change, found[i])
-		}
+		slices.Sort(c.tags[start:])
+		c.tags = c.tags[:start+len(slices.Compact(c.tags[start:]))]
+	}
+	tag(false)
+	if c.home.Clues == plan.Opportunistic && !w.balance.affords(time.Now(), len(c.tags)-start) {
+		tag(true)
 	}
 }

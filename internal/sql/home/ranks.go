@@ -38,7 +38,7 @@ func (c *clues) findRanks(ctx context.Context, w *watch, changes []plan.Change, 
 	}
 	for i, v := range ranked {
 		for _, change := range changes {
-			if change.Old != nil && !change.Ignorable(&w.Watch) && w.mayPrecede(change.Old, v.row) {
+			if change.Old != nil && change.NeedsFindings(&w.Watch) && w.mayPrecede(change.Old, v.row) {
 				counts[i]--
 			}
 		}

@@ -31,11 +31,21 @@ type Finding struct {
 }
 
 // Findings are those for the two sides of a change.
-type Findings struct{ Old, New Finding }
+type Findings struct {
+	Old, New Finding
+	// Terse leaves ranges and ranks out of the tags, which makes them few.
+	Terse bool
+}
 
 // Ignorable is the paper's test: no column that was modified (M) is one that
 // selects or is kept. A column that is unknown on either side may be modified.
 func (c Change) Ignorable(w *Watch) bool { return c.keeps(w.Used, "") }
+
+// NeedsFindings is false if they would make no difference to the change's tags.
+func (c Change) NeedsFindings(w *Watch) bool { return !c.Ignorable(w) && !c.stays(w) }
+
+// stays reports whether an update changes only what results show of a row.
+func (c Change) stays(w *Watch) bool { return w.Stays && c.keeps(w.Deciding, "") }
 
 // keeps reports whether an update leaves all of the columns as they are, but one.
 func (c Change) keeps(columns []string, except string) bool {
@@ -85,8 +95,8 @@ func (w *Watch) Saving(streamed, completed Change, found Findings) Saving {
 		return SavesNothing
 	case completed.Ignorable(w) && w.Pinned:
 		return SavesOne
-	case completed.Ignorable(w), slides && !slid, found.Old.narrows(), found.New.narrows(),
-		len(w.Key) == 0 && departs(streamed) && !departs(completed):
+	case completed.Ignorable(w), slides && !slid, completed.stays(w) && !streamed.stays(w), found.Old.narrows(), found.New.narrows(),
+		(len(w.Key) == 0 || w.Offset) && departs(streamed) && !departs(completed):
 		return SavesMany
 	}
 	return SavesNothing

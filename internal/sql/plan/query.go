@@ -24,17 +24,32 @@ func (t Tagger) QueryTags(p *Plan, parameters []canon.Value, rows [][]canon.Valu
 		if tags = append(tags, t.All(read.ID, &read.Watch)); read.Watch.Blind {
 			continue
 		}
-		room := (clue.MaxEntryTags-len(tags))/(len(p.Reads)-i) - 2
+		room := (clue.MaxEntryTags-len(tags))/(len(p.Reads)-i) - 3
 		selecting, ok := t.parameterTags(read, parameters, room)
 		if !ok {
 			tags = append(tags, t.sum(subject(read.ID, tagChanged)))
 			continue
 		}
-		leaving, ok := t.resultTags(read, rows, room-len(selecting))
-		if !ok {
-			leaving = []clue.Tag{t.sum(subject(read.ID, tagDeparted))}
+		leaving, keyed := t.resultTags(read, rows, room-len(selecting))
+		if !keyed && read.Watch.Stays {
+			leaving = t.unkeyedTags(read, parameters, room-len(selecting))
+		}
+		if !keyed || read.Watch.Offset {
+			leaving = append(leaving, t.sum(subject(read.ID, tagDeparted)))
 		}
 		tags = append(append(tags, selecting...), leaving...)
+	}
+	return tags
+}
+
+// unkeyedTags match the rows that stay, for a result that cannot name its own.
+func (t Tagger) unkeyedTags(read *Read, parameters []canon.Value, room int) (tags []clue.Tag) {
+	groups, ok := read.Own.groups(subject(read.ID, tagOwn), &read.Watch.Own, parameters, room)
+	if !ok {
+		return []clue.Tag{t.sum(subject(read.ID, tagChanged))}
+	}
+	for _, values := range groups {
+		tags = append(tags, t.sum(append(values, ofUnkeyed)))
 	}
 	return tags
 }
@@ -55,12 +70,13 @@ func (t Tagger) parameterTags(read *Read, parameters []canon.Value, room int) (t
 }
 
 func (t Tagger) appendSelecting(tags []clue.Tag, values []byte, read *Read, s *Selection, binding Binding, parameters []canon.Value) (_ []clue.Tag, ok bool) {
+	tags = append(tags, t.sum(values))
 	if read.Watch.Order != nil {
 		depth, ok := read.depth(parameters)
-		return t.axis(values, ofRank).appendRange(append(tags, t.sum(values)), 0, min(depth-1, MaxRank)), ok
+		return t.axis(values, ofRank).appendRange(tags, 0, min(depth-1, MaxRank)), ok
 	}
 	if s.Range == nil {
-		return append(tags, t.sum(values)), true
+		return tags, true
 	}
 	low, high, ok := binding.limits(s.Range.Family, parameters)
 	if !s.byBounds() {

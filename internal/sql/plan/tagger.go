@@ -30,6 +30,8 @@ const (
 	ofLowerBound
 	ofUpperBound
 	ofRank
+	// ofUnkeyed stands in for tagRow on a result with too many rows, if the row stays.
+	ofUnkeyed
 )
 
 // Tagger makes the tags of one epoch.
@@ -59,15 +61,15 @@ func (t Tagger) All(id uint64, w *Watch) clue.Tag {
 type axis struct {
 	Tagger
 	subject []byte
-	// step is the number of bits from one size to the next. A result should carry
-	// few tags, so its points go with long steps and its ranges with short ones.
+	// step is the number of bits from one size to the next. Longer steps give
+	// a point fewer tags, and a range more.
 	step int
 }
 
 func (t Tagger) axis(values []byte, of byte) axis {
 	a := axis{t, slices.Grow(append(slices.Clip(values), of), 9), 1}
 	if of == ofLowerBound || of == ofUpperBound {
-		a.step = 4
+		a.step = 2
 	}
 	return a
 }

@@ -15,6 +15,7 @@ type update struct {
 	id    uint64
 	watch *Watch
 	tags  []clue.Tag
+	terse bool
 	// If the row only slides, it does so between low and high.
 	slides    bool
 	low, high int64
@@ -29,7 +30,10 @@ func (t Tagger) AppendUpdateTags(tags []clue.Tag, id uint64, w *Watch, change Ch
 	case change.Ignorable(w):
 		return tags
 	}
-	u := update{Tagger: t, id: id, watch: w, tags: append(tags, t.sum(subject(id, tagChanged)))}
+	u := update{Tagger: t, id: id, watch: w, terse: found.Terse, tags: append(tags, t.sum(subject(id, tagChanged)))}
+	if change.stays(w) && u.addStayingRow(change.Old) {
+		return u.tags
+	}
 	u.low, u.high, u.slides = change.slide(w)
 	if change.New != nil && !u.addVersion(change.New, found.New) {
 		return append(u.tags, t.All(id, w))
@@ -42,6 +46,15 @@ func (t Tagger) AppendUpdateTags(tags []clue.Tag, id uint64, w *Watch, change Ch
 		return append(u.tags, t.All(id, w))
 	}
 	return append(u.tags, t.sum(subject(id, tagDeparted)), t.sum(key))
+}
+
+func (u *update) addStayingRow(row Row) (ok bool) {
+	key, knowKey := appendColumns(subject(u.id, tagRow), u.watch.Key, Tuple{row})
+	values, knowValues := appendColumns(subject(u.id, tagOwn), u.watch.Own.Equal, Tuple{row})
+	if ok = knowKey && knowValues; ok {
+		u.tags = append(u.tags, u.sum(key), u.sum(append(values, ofUnkeyed)))
+	}
+	return ok
 }
 
 // addVersion uses the narrowest clue for which enough is known.
@@ -63,9 +76,9 @@ func (u *update) addTuple(kind byte, s *Selection, tuple Tuple, found Finding) (
 	switch {
 	case !ok:
 		return false
-	case found.Ranked:
+	case found.Ranked && !u.terse:
 		u.tags = u.axis(values, ofRank).appendPoint(u.tags, min(found.Rank, MaxRank), rankBits+1)
-	case s.Range == nil:
+	case s.Range == nil || u.terse:
 		u.tags = append(u.tags, u.sum(values))
 	case u.slides:
 		u.addCrossedBounds(values, s)

@@ -72,6 +72,12 @@ type Watch struct {
 	// Limited is set if there is a Key, and a result may leave out rows that it selects.
 	// The key then says more of an old row than its values do.
 	Limited bool
+	// Offset is set if there is a Key, but rows outside a result count for it too.
+	Offset bool
+	// Stays is set if the key also tells whom an update concerns that leaves the row
+	// in its place. Such a one changes none of Deciding.
+	Stays    bool
+	Deciding []string
 	// Pinned is set if Own fixes the whole primary key.
 	Pinned bool
 	// Referrer is set if a row only counts when a foreign key points at it.
