@@ -67,12 +67,10 @@ func (e *Edge) Apply(batch clue.Batch) {
 		e.leaveEpoch(batch.Position.Epoch)
 	}
 	if batch.Position != (clue.Position{Epoch: e.position.Epoch, Seq: e.position.Seq + 1}) {
-		e.invalidations += uint64(len(e.entries.byKey))
+		e.invalidations += uint64(e.entries.byKey.used)
 		e.entries, e.recent = newEntries(e.entries.limit), newRecent(batch.Position.Seq)
 	}
-	for _, tag := range batch.Tags {
-		e.invalidations += e.entries.dropTagged(tag)
-	}
+	e.invalidations += e.entries.dropTagged(batch.Tags)
 	e.recent.add(batch)
 	e.position = batch.Position
 	close(e.advanced)
@@ -139,7 +137,7 @@ func (e *Edge) Find(lookup clue.Lookup) (answer clue.Answer, wait func()) {
 	if !e.position.Reaches(lookup.Least) || now.Before(e.resumes) {
 		return clue.Answer{Outcome: clue.Unsure}, nil
 	}
-	if found := e.entries.byKey[lookup.Key]; found != nil {
+	if found := e.entries.get(lookup.Key); found != nil {
 		found.used = true
 		return clue.Answer{Outcome: clue.Hit, Sealed: found.sealed}, nil
 	}
@@ -173,5 +171,5 @@ type Stats struct{ Entries, Bytes, Invalidations uint64 }
 func (e *Edge) Stats() Stats {
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	return Stats{uint64(len(e.entries.byKey)), uint64(e.entries.bytes), e.invalidations}
+	return Stats{uint64(e.entries.byKey.used), uint64(e.entries.bytes), e.invalidations}
 }

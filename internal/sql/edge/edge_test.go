@@ -24,7 +24,7 @@ func fill(key byte, stamp uint64, tags ...clue.Tag) clue.Fill {
 	return clue.Fill{Key: clue.Key{key}, Stamp: at(stamp), Tags: tags, Sealed: []byte{key}}
 }
 
-func holds(e *Edge, key byte) bool { return e.entries.byKey[clue.Key{key}] != nil }
+func holds(e *Edge, key byte) bool { return e.entries.get(clue.Key{key}) != nil }
 
 func TestAgainstAModel(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 1))
@@ -88,7 +88,7 @@ func TestMemoryIsBoundedAndUsedEntriesStay(t *testing.T) {
 	e := started(memory)
 	for key := range byte(200) {
 		e.Fill(fill(key, 1, clue.Tag(key)))
-		if e.Lookup(clue.Lookup{Least: at(1)}).Outcome != clue.Hit || e.Stats().Bytes > memory || len(e.entries.byTag) != len(e.entries.byKey) {
+		if e.Lookup(clue.Lookup{Least: at(1)}).Outcome != clue.Hit || e.Stats().Bytes > memory || e.entries.byTag.used != e.entries.byKey.used {
 			t.Fatalf("after %d fills: %+v", key+1, e.Stats())
 		}
 	}

@@ -1,8 +1,12 @@
 package edge
 
-import "github.com/cloakroom/cloakroom/internal/sql/clue"
+import (
+	"encoding/binary"
 
-// What an entry and a tag cost beyond their bytes, map slots included.
+	"github.com/cloakroom/cloakroom/internal/sql/clue"
+)
+
+// What an entry and a tag cost beyond their bytes, index slots included.
 const (
 	entryOverhead = 224
 	tagOverhead   = 80
@@ -27,22 +31,36 @@ func (e *entry) cost() int64 {
 	return int64(entryOverhead + cap(e.sealed) + tagOverhead*len(e.postings))
 }
 
+// stem is the front of a key. Of two keys with one stem, only the later is held.
+type stem uint64
+
+func stemOf(key clue.Key) stem { return stem(binary.BigEndian.Uint64(key[:])) }
+
 // entries finds results by key and by tag, and evicts by second chance.
 type entries struct {
-	byKey        map[clue.Key]*entry
-	byTag        map[clue.Tag]*posting
+	byKey        index[stem, entry]
+	byTag        index[clue.Tag, posting]
 	queue        entry // the ring's sentinel; its newer is the oldest entry
 	bytes, limit int64
+	// touched keeps the compiler from dropping reads that are only made ahead of time.
+	touched int
 }
 
 func newEntries(limit int64) *entries {
-	s := &entries{byKey: map[clue.Key]*entry{}, byTag: map[clue.Tag]*posting{}, limit: limit}
+	s := &entries{byKey: newIndex[stem, entry](), byTag: newIndex[clue.Tag, posting](), limit: limit}
 	s.queue.older, s.queue.newer = &s.queue, &s.queue
 	return s
 }
 
+func (s *entries) get(key clue.Key) *entry {
+	if e := s.byKey.get(stemOf(key)); e != nil && e.key == key {
+		return e
+	}
+	return nil
+}
+
 func (s *entries) add(fill clue.Fill) {
-	if old := s.byKey[fill.Key]; old != nil {
+	if old := s.byKey.get(stemOf(fill.Key)); old != nil {
 		s.remove(old)
 	}
 	// The copy lets go of the message that the result came in.
@@ -55,13 +73,13 @@ func (s *entries) add(fill clue.Fill) {
 	}
 	for i, tag := range fill.Tags {
 		p := &e.postings[i]
-		*p = posting{tag: tag, entry: e, next: s.byTag[tag]}
+		*p = posting{tag: tag, entry: e, next: s.byTag.get(tag)}
 		if p.next != nil {
 			p.next.prev = p
 		}
-		s.byTag[tag] = p
+		s.byTag.set(tag, p)
 	}
-	s.byKey[e.key] = e
+	s.byKey.set(stemOf(e.key), e)
 	s.bytes += e.cost()
 	s.enqueue(e)
 }
@@ -93,20 +111,12 @@ func (s *entries) remove(e *entry) {
 		case p.prev != nil:
 			p.prev.next = p.next
 		case p.next != nil:
-			s.byTag[p.tag] = p.next
+			s.byTag.set(p.tag, p.next)
 		default:
-			delete(s.byTag, p.tag)
+			s.byTag.delete(p.tag)
 		}
 	}
 	e.dequeue()
-	delete(s.byKey, e.key)
+	s.byKey.delete(stemOf(e.key))
 	s.bytes -= e.cost()
-}
-
-func (s *entries) dropTagged(tag clue.Tag) (dropped uint64) {
-	for p := s.byTag[tag]; p != nil; p = s.byTag[tag] {
-		s.remove(p.entry)
-		dropped++
-	}
-	return dropped
 }
