@@ -19,8 +19,8 @@ func newFSCommand() *cobra.Command {
 		Example: `  cloakroom fs init s3://bucket/home --state ~/.cloakroom/home
   cloakroom fs mount /mnt/home --state ~/.cloakroom/home`,
 	}
-	command.AddCommand(newFSInitCommand(), newFSMountCommand(), newFSUnmountCommand(),
-		newFSStatusCommand(), newFSCheckCommand(), newFSGCCommand(), newFSRepairCommand(), newFSRecoverCommand())
+	command.AddCommand(newFSInitCommand(), newFSMountCommand(), newFSUnmountCommand(), newFSServeCommand(),
+		newFSStatusCommand(), newFSCheckCommand(), newFSAuditCommand(), newFSGCCommand(), newFSRepairCommand(), newFSRecoverCommand())
 	return command
 }
 

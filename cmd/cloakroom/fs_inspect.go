@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -102,7 +103,10 @@ func printFSOutcome(out io.Writer, outcome portal.Outcome, asJSON bool) error {
 		if s.Receipt != "" { // a portal of an earlier version tells neither
 			text.line("parity   %s\nreceipt  %s", describeParity(s.Parity), s.Receipt)
 		}
-		if s.Mountpoint != "" {
+		if a := s.LastAudit; a != nil {
+			text.line("audit    %s, %s", a.Result, a.Began.Format(time.RFC3339))
+		}
+		if s.Mountpoint != "" || s.Serving {
 			text.line("backlog  %s\nalarms   %d", fsMiB(s.Backlog), s.Alarms)
 		}
 		if s.Stuck > 0 {

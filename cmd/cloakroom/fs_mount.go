@@ -4,6 +4,7 @@ import (
 	"context"
 	"os"
 	"runtime/debug"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -13,8 +14,9 @@ import (
 	"github.com/cloakroom/cloakroom/internal/monitor"
 )
 
-// fsOtherMemory covers the upload backlog and the requests in flight.
-const fsOtherMemory = 224 << 20
+// fsOtherMemory covers the upload backlog and the requests in flight. The
+// parity is not on the heap.
+const fsOtherMemory = 208 << 20
 
 func newFSMountCommand() *cobra.Command {
 	var o portal.Options
@@ -59,6 +61,7 @@ func addFSPortalFlags(command *cobra.Command, o *portal.Options) (run func(conte
 	f.SortFlags = false
 	f.Var(flagvalue.Parsed(&o.SFTP, monitor.ParseAddress), "sftp", "serve SFTP at `ADDR`, a port or HOST:PORT")
 	f.Var(flagvalue.Text(&o.AuthorizedKeys), "authorized-keys", "the `file` of public keys that may use SFTP")
+	f.DurationVar(&o.AuditEvery, "audit-every", 0, "audit the store with this pause between, as in 24h")
 	f.Var(flagvalue.OneOf(&syncTo, "store", "local"), "sync", "fsync waits for the store, or for a journal in the state folder")
 	f.Var(flagvalue.Megabytes(&o.Volume.TreeCache), "tree-cache", "memory for metadata")
 	f.Var(flagvalue.Megabytes(&o.Volume.BlockCache), "block-cache", "memory for file data and read-ahead")
@@ -66,6 +69,9 @@ func addFSPortalFlags(command *cobra.Command, o *portal.Options) (run func(conte
 	return func(ctx context.Context) error {
 		if (o.SFTP == "") != (o.AuthorizedKeys == "") {
 			return usageErrorf("--sftp and --authorized-keys need each other")
+		}
+		if o.AuditEvery != 0 && o.AuditEvery < time.Second {
+			return usageErrorf("--audit-every must be at least 1s")
 		}
 		o.Volume.LocalSync = syncTo == "local"
 		if os.Getenv("GOMEMLIMIT") == "" { // left alone, the heap grows to twice the caches

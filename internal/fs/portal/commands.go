@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"path/filepath"
 
+	"github.com/cloakroom/cloakroom/internal/fs/audit"
 	"github.com/cloakroom/cloakroom/internal/fs/check"
 	"github.com/cloakroom/cloakroom/internal/fs/fusefs"
 	"github.com/cloakroom/cloakroom/internal/fs/gc"
@@ -26,6 +27,7 @@ const (
 	Check   Command = "check"
 	Collect Command = "gc"
 	Repair  Command = "repair"
+	Audit   Command = "audit"
 	unmount Command = "unmount"
 )
 
@@ -34,6 +36,8 @@ type Request struct {
 	Command Command
 	// Parity is the size that a repair is to give the parity, if another.
 	Parity *int64 `json:",omitempty"`
+	// Confidence is that of an audit.
+	Confidence float64 `json:",omitempty"`
 }
 
 // State is what status tells.
@@ -44,6 +48,9 @@ type State struct {
 	Alarms     uint64 `json:"integrity_failures"`
 	// Trouble is why changes do not reach the store, if they do not.
 	Trouble string `json:"trouble,omitempty"`
+	// Serving is set if a portal runs, with a mount or without.
+	Serving   bool          `json:"serving"`
+	LastAudit *audit.Report `json:"last_audit,omitempty"`
 }
 
 // Collected is what gc tells.
@@ -58,6 +65,7 @@ type Outcome struct {
 	Report    *check.Report
 	Collected *Collected
 	Repaired  *repair.Report
+	Audit     *audit.Report
 }
 
 // Do has the portal run a command if the volume is mounted, and runs it here if not.
@@ -81,6 +89,7 @@ func (p *portal) do(ctx context.Context, r Request, progress check.Progress) (Ou
 	switch v := p.fs.Volume; r.Command {
 	case Status:
 		state := &State{Status: v.Status(), Mountpoint: p.mountpoint, Alarms: p.fs.Volume.Alarms()}
+		state.Serving, state.LastAudit = p.running, p.auditor().History().Last
 		err := v.Health()
 		if err != nil {
 			state.Trouble = err.Error()
@@ -93,7 +102,7 @@ func (p *portal) do(ctx context.Context, r Request, progress check.Progress) (Ou
 		if err != nil && len(report.Damage) == 0 {
 			return Outcome{}, volume.Advise(err)
 		}
-		if report.Err() != nil && p.mountpoint != "" {
+		if report.Err() != nil && p.running {
 			last := report.Damage[len(report.Damage)-1]
 			p.fs.Volume.Alarm(last.Path, fmt.Errorf("a check found that the object %s %s", last.Object, last.Cause))
 		}
@@ -106,6 +115,9 @@ func (p *portal) do(ctx context.Context, r Request, progress check.Progress) (Ou
 		return Outcome{Collected: &Collected{before, v.Status().Stored}}, nil
 	case Repair:
 		return repaired(repair.Run(ctx, p.fs, repair.Options{Resize: r.Parity, Progress: progress}))
+	case Audit:
+		report, err := p.audit(ctx, r.Confidence, progress)
+		return Outcome{Audit: report}, err
 	case unmount:
 		return Outcome{}, p.unmount()
 	}

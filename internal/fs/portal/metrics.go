@@ -5,13 +5,25 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
+	"github.com/cloakroom/cloakroom/internal/fs/audit"
 	"github.com/cloakroom/cloakroom/internal/fs/sftpd"
 	"github.com/cloakroom/cloakroom/internal/fs/vfs"
 	"github.com/cloakroom/cloakroom/internal/fs/volume"
 )
 
 func (p *portal) metrics() []prometheus.Collector {
-	return slices.Concat(volumeMetrics(p.fs), sftpMetrics(p.sftp))
+	return slices.Concat(volumeMetrics(p.fs), auditMetrics(p.auditor()), sftpMetrics(p.sftp))
+}
+
+func auditMetrics(a *audit.Auditor) (all []prometheus.Collector) {
+	for _, result := range []audit.Result{audit.Passed, audit.Damaged, audit.Unknown} {
+		all = append(all, prometheus.NewCounterFunc(prometheus.CounterOpts{
+			Name: "cloakroom_fs_audits_total", Help: "Audits, by how they ended.", ConstLabels: prometheus.Labels{"result": string(result)},
+		}, func() float64 { return float64(a.Count(result)) }))
+	}
+	return append(all, prometheus.NewGaugeFunc(prometheus.GaugeOpts{
+		Name: "cloakroom_fs_audit_last_passed_timestamp_seconds", Help: "When the last audit that passed began, or 0.",
+	}, func() float64 { return float64(max(a.History().LastPassed.Unix(), 0)) }))
 }
 
 func sftpMetrics(s *sftpd.Server) []prometheus.Collector {

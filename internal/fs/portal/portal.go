@@ -13,6 +13,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/cloakroom/cloakroom/internal/fs/audit"
 	"github.com/cloakroom/cloakroom/internal/fs/fusefs"
 	"github.com/cloakroom/cloakroom/internal/fs/gc"
 	"github.com/cloakroom/cloakroom/internal/fs/sftpd"
@@ -31,7 +32,9 @@ type Options struct {
 	HTTP string
 	// SFTP is where to serve those who have one of AuthorizedKeys, if anywhere.
 	SFTP, AuthorizedKeys string
-	Volume               volume.Options
+	// AuditEvery is the pause between audits, or zero for none.
+	AuditEvery time.Duration
+	Volume     volume.Options
 }
 
 type portal struct {
@@ -41,6 +44,8 @@ type portal struct {
 	mountpoint string
 	mounted    *fusefs.Mounted
 	sftp       *sftpd.Server
+	audits     *audit.Auditor
+	auditsOnce sync.Once
 	// closed is closed once result says how the last upload went.
 	closed chan struct{}
 	result error
@@ -108,6 +113,7 @@ func (p *portal) run(ctx context.Context, o Options, d *doors) error {
 	if err != nil { // a full disk must not keep the volume from being served
 		slog.Warn("other commands cannot reach this portal; end it with SIGTERM", "error", err)
 	}
+	p.fs.Volume.WarnOfParity()
 	event, attrs := "serving", []any{"version", p.fs.Volume.Status().Version}
 	var unmounted <-chan struct{}
 	if p.mountpoint != "" {
@@ -127,6 +133,9 @@ func (p *portal) run(ctx context.Context, o Options, d *doors) error {
 	var workers sync.WaitGroup
 	workers.Go(func() { gc.Background(work, p.fs) })
 	workers.Go(func() { control.serve(work, p) })
+	if o.AuditEvery > 0 {
+		workers.Go(func() { p.auditRegularly(work, o.AuditEvery) })
+	}
 	if p.sftp != nil {
 		workers.Go(func() { p.sftp.Serve(work, d.sftp) })
 	}
