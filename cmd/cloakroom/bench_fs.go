@@ -77,7 +77,7 @@ func benchFSHelp() string {
 		fmt.Fprintf(&help, "  %-11s %s\n", suite.Suite, suite.Title)
 	}
 	help.WriteString(`
-With no SUITE all run, which takes about ten minutes and needs tar, gocryptfs and
+With no SUITE all run, which takes about fifteen minutes and needs tar, gocryptfs and
 versitygw on PATH. A missed target gives exit code 1. Targets apply at the default
 --source, --size and --files only.`)
 	return help.String()

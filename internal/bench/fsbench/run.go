@@ -80,6 +80,8 @@ type measure struct {
 	unit   report.Unit
 	target report.Target
 	point  report.Point
+	// unplotted is for one whose unit is not that of the plot.
+	unplotted bool
 }
 
 // side gives one figure for each of a comparison's measures.
@@ -114,7 +116,7 @@ func (b *bench) compare(measures []measure, ours side, peerName string, peer sid
 
 func (b *bench) add(m measure, peerName string, rounds []report.Round) {
 	result := report.Summarize(m.name, peerName, m.unit, rounds)
-	result.Suite, result.Point = b.suite, m.point
+	result.Suite, result.Point, result.Unplotted = b.suite, m.point, m.unplotted
 	if d := DefaultOptions(); m.target != (report.Target{}) && b.Size == d.Size && b.Files == d.Files && b.Source == "" {
 		result.Judge(m.target)
 	}

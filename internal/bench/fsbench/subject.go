@@ -5,6 +5,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"time"
 
 	"golang.org/x/sys/unix"
@@ -17,7 +18,9 @@ type system struct {
 	gocryptfs bool
 	onS3      bool
 	latency   time.Duration
-	flags     []string
+	// parity is init's flag, or empty for its default. Flags are those of mount.
+	parity string
+	flags  []string
 }
 
 var (
@@ -83,14 +86,23 @@ func (s *subject) create() (err error) {
 		}
 		location = rig.Bucket
 	}
-	if _, err = b.exec(b.Binary, "fs", "init", location, "--state", s.base+"/state"); s.onS3 {
+	args := []string{"init", location}
+	if s.parity != "" {
+		args = append(args, "--parity", s.parity)
+	}
+	if _, err = s.run(args...); s.onS3 {
 		b.s3.Meddle(rig.Delay(s.latency))
 	}
 	return err
 }
 
-// mountCold mounts with nothing cached, by the file system or by the kernel below it.
-func (s *subject) mountCold() {
+// run runs a command of cloakroom fs on the volume.
+func (s *subject) run(args ...string) (string, error) {
+	return s.bench.exec(s.bench.Binary, slices.Concat([]string{"fs"}, args, []string{"--state", s.base + "/state"})...)
+}
+
+// cool unmounts, and leaves nothing cached by the kernel either.
+func (s *subject) cool() {
 	s.step(s.unmount)
 	s.step(func() error {
 		unix.Sync()
@@ -101,6 +113,10 @@ func (s *subject) mountCold() {
 			return withFile(path, os.O_RDONLY, dropCache)
 		})
 	})
+}
+
+func (s *subject) mountCold() {
+	s.cool()
 	s.step(func() (err error) {
 		b, ready := s.bench, "msg=mounted"
 		cmd := b.command(b.Binary, append([]string{"fs", "mount", s.dir, "--state", s.base + "/state"}, s.flags...)...)

@@ -66,10 +66,28 @@ func Suites() []Suite {
 			return err
 		}},
 		{report.Section{
+			Suite: "parity", Title: "The cost of parity", Quantity: "speed",
+			Method: "Write the large file and fsync, on a folder: a new file, and then over it until the old packs are gone. " +
+				"All other suites have the default parity.",
+		}, nil, compareParity},
+		{report.Section{
 			Suite: "sftp", Title: "A hundred SFTP clients", Quantity: "total speed",
 			Method: "The clients share the large file's size. Each uploads and closes a file, and then downloads it cold. " +
 				"Their round trip is 20 ms, and that to S3 is 100 ms. Logins are not timed.",
 		}, []string{"versitygw"}, compareClients},
+		{report.Section{
+			Suite: "encoding", Title: "Encoding rate", Quantity: "speed", XAxis: "parity, MiB", LogX: true,
+			Method: "One core adds packs of 4 MiB to a table in memory.",
+		}, nil, sweepEncoding},
+		{report.Section{
+			Suite: "audit", Title: "Audit by the volume's size", Quantity: "time of an audit", XAxis: "volume, MiB", LogX: true, PlotFigures: true,
+			Method: "The whole command at a confidence of 0.999, cold, on S3 with 100 ms added, beside a check, which reads everything. " +
+				"The parity is the default one.",
+		}, []string{"versitygw"}, sweepAudit},
+		{report.Section{
+			Suite: "repair", Title: "Repair", Quantity: "time",
+			Method: "A folder that holds the large file loses whole packs, up to the parity's reach. The whole command, cold, beside a check.",
+		}, nil, timeRepair},
 		besideGocryptfs("patterns", "IOZone's patterns", "Records of 64 KiB. All but the reread start cold, and writes end with fsync.",
 			named(mibPerSecond, none, patternNames...), patterns),
 		besideGocryptfs("streams", "Ten streams", "Write ten files at once; then read them at once, cold.",
