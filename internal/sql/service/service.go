@@ -96,7 +96,8 @@ func Gateway(ctx context.Context, o Options) error {
 		return err
 	}
 	defer conn.Close()
-	return new(process).runGateway(ctx, o, lookaside.New(key, homelink.NewClient(key, conn.AskHome), bus.Edge{Conn: conn}, o.Cache))
+	h := newDistantHome(homelink.NewClient(key, conn.AskHome))
+	return new(process).runGateway(ctx, o, lookaside.New(key, h, bus.Edge{Conn: conn}, o.Cache))
 }
 
 // addHome fails if the database is there but will not do. One that is down is waited for.
@@ -113,6 +114,8 @@ func (p *process) addHome(ctx context.Context, o Options, key seal.Key, publish 
 	p.tasks = append(p.tasks, func(ctx context.Context) error { h.Run(ctx); return nil })
 	p.checks = append(p.checks, h.Health)
 	p.counter("epochs_total", "Times that all results were voided: at the start, by DDL, a role change or a reconnect.", h.Epochs)
+	p.counter("lookups_total", "Queries that home made for database clues.", h.Lookups)
+	p.counter("failed_lookups_total", "Lookups that failed or found no time, so that more results were dropped.", h.FailedLookups)
 	return h, nil
 }
 
