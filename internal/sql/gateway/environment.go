@@ -1,7 +1,6 @@
 package gateway
 
 import (
-	"bytes"
 	"crypto/sha256"
 	"maps"
 	"strings"
@@ -10,9 +9,12 @@ import (
 	"github.com/cloakroom/cloakroom/internal/sql/canon"
 	"github.com/cloakroom/cloakroom/internal/sql/clue"
 	"github.com/cloakroom/cloakroom/internal/sql/lookaside"
-	"github.com/cloakroom/cloakroom/internal/sql/plan"
+	"github.com/cloakroom/cloakroom/internal/sql/probe"
 	"github.com/cloakroom/cloakroom/internal/sql/wire"
 )
+
+// firstColumn is where a DataRow's first value begins, behind a count and a length.
+const firstColumn = 2 + 4
 
 // environment is all of a session that bears on a result, as the server reports
 // it. Nothing is inferred from SET, which may fail, be undone, or hide in a function.
@@ -27,44 +29,13 @@ type environment struct {
 	elsewhere bool
 	// snapshotPerStatement is set under READ COMMITTED.
 	snapshotPerStatement bool
+	// passing is set if the isolation level ends with the transaction. A reload can
+	// change the default in the middle of one.
+	passing bool
 	// patience, if not zero, is how long hits may leave the server thinking that
 	// the session is idle.
 	patience time.Duration
 }
-
-// keyedSettings change how a cacheable query is parsed, or its values read or printed.
-const keyedSettings = `search_path DateStyle IntervalStyle TimeZone timezone_abbreviations extra_float_digits bytea_output
-	lc_monetary lc_numeric lc_time xmlbinary xmloption array_nulls backslash_quote standard_conforming_strings
-	transform_null_equals quote_all_identifiers row_security gin_fuzzy_search_limit default_text_search_config
-	client_min_messages restrict_nonsystem_relation_kind`
-
-const namedSettings = `client_encoding transaction_isolation default_transaction_isolation
-	idle_in_transaction_session_timeout idle_session_timeout`
-
-// The columns of probeSQL, before those that only go into the key.
-const (
-	columnDatabase = iota
-	columnSchemas
-	columnTemporary
-	columnEncoding
-	columnIsolation
-	columnDefaultIsolation
-	columnIdleInTransaction
-	columnIdle
-	namedColumns
-)
-
-// probeSQL runs under the client's search path, so it names everything in full.
-var probeSQL = func() string {
-	sql := `SELECT ` + plan.DatabaseSQL + `, pg_catalog.current_schemas(false),
-	CASE WHEN pg_catalog.pg_my_temp_schema() OPERATOR(pg_catalog.=) '0' THEN false ELSE EXISTS (
-		SELECT FROM pg_catalog.pg_depend WHERE refclassid OPERATOR(pg_catalog.=) '2615'
-		AND refobjid OPERATOR(pg_catalog.=) pg_catalog.pg_my_temp_schema()) END`
-	for name := range strings.FieldsSeq(namedSettings + " " + keyedSettings) {
-		sql += ", pg_catalog.current_setting('" + name + "', true)"
-	}
-	return sql + ", CURRENT_USER, SESSION_USER"
-}()
 
 // probedIn is false for the environment of a probe that failed.
 func (e *environment) probedIn(epoch clue.Epoch) bool {
@@ -82,15 +53,16 @@ func (m *mirror) hasStatements() (named, unnamed bool) {
 // keeps the known environment, and with it the statements that were checked there.
 func (m *mirror) adopt(lease *lookaside.Lease, known *environment, response []byte) *environment {
 	env, survivors := &environment{epoch: lease.Position.Epoch, opaque: true}, map[string]bool{"": true}
+	m.digest = ""
 	for message := range wire.Split(response) {
 		if message.Type() != wire.DataRow {
 			continue
 		}
-		if row := message.Fields().Values(nil, nil); len(row) > namedColumns {
-			identity := sha256.Sum256(message)
+		if row := message.Fields().Values(nil, nil); len(row) > probe.NamedColumns {
+			m.digest = string(row[probe.ColumnDigest].Data)
+			// The digest covers the prepared statements, which are no part of the key.
+			identity := sha256.Sum256(message.Body()[firstColumn+len(m.digest):])
 			env = newEnvironment(lease, row, string(identity[:]))
-			// A reload can change the default in the middle of a transaction.
-			m.touched = m.touched || !bytes.Equal(row[columnIsolation].Data, row[columnDefaultIsolation].Data)
 		} else if len(row) == 1 {
 			survivors[string(row[0].Data)] = true
 		}
@@ -99,19 +71,42 @@ func (m *mirror) adopt(lease *lookaside.Lease, known *environment, response []by
 	if known != nil && *known == *env {
 		env = known
 	}
-	m.environment, m.wantsProbe = env, false
+	m.settleIn(env)
 	return env
+}
+
+func (m *mirror) settleIn(env *environment) {
+	m.environment, m.wantsProbe = env, false
+	m.touched = m.touched || env.passing
+}
+
+func (m *mirror) hasDigest() bool {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.digest != ""
+}
+
+// confirm takes the response to probe.DigestSQL, with the mirror locked.
+func (m *mirror) confirm(known *environment, response []byte) (same bool) {
+	for message := range wire.Split(response) {
+		if message.Type() == wire.DataRow && m.digest != "" && string(message.Body()[firstColumn:]) == m.digest {
+			m.settleIn(known)
+			return true
+		}
+	}
+	return false
 }
 
 func newEnvironment(lease *lookaside.Lease, row []canon.Value, identity string) *environment {
 	column := func(i int) string { return string(row[i].Data) }
 	env := &environment{
-		epoch: lease.Position.Epoch, identity: identity, schemas: column(columnSchemas),
-		opaque:               column(columnDatabase) != lease.Database || column(columnTemporary) != "f" || column(columnEncoding) != "UTF8",
-		elsewhere:            column(columnDatabase) != lease.Database,
-		snapshotPerStatement: column(columnIsolation) == "read committed",
+		epoch: lease.Position.Epoch, identity: identity, schemas: column(probe.ColumnSchemas),
+		opaque:               column(probe.ColumnDatabase) != lease.Database || column(probe.ColumnTemporary) != "f" || column(probe.ColumnEncoding) != "UTF8",
+		elsewhere:            column(probe.ColumnDatabase) != lease.Database,
+		snapshotPerStatement: column(probe.ColumnIsolation) == "read committed",
+		passing:              column(probe.ColumnIsolation) != column(probe.ColumnDefaultIsolation),
 	}
-	for _, setting := range []string{column(columnIdleInTransaction), column(columnIdle)} {
+	for _, setting := range []string{column(probe.ColumnIdleInTransaction), column(probe.ColumnIdle)} {
 		// A number of days is cut to as many hours, which errs on the safe side.
 		timeout, _ := time.ParseDuration(strings.NewReplacer("min", "m", "d", "h").Replace(setting))
 		if timeout > 0 && (env.patience == 0 || timeout/10 < env.patience) {

@@ -66,6 +66,9 @@ type mirror struct {
 
 	// environment is nil if the settings may have changed since the last probe.
 	environment *environment
+	// digest is the last full probe's. It is empty once a SET has made a change
+	// likely, or there is a named statement that it does not vouch for.
+	digest string
 	// touched is set if the end of the transaction may change them back.
 	touched bool
 	// wantsProbe is set when a read had to count as a write for lack of one.
@@ -159,7 +162,9 @@ func track(table map[string]*prepared, name string, p *prepared) {
 func (m *mirror) apply(e effect) {
 	m.risk = max(m.risk, e.risk)
 	switch e.kind {
-	case statement.Other, statement.Setting:
+	case statement.Setting:
+		m.environment, m.touched, m.digest = nil, true, ""
+	case statement.Other:
 		m.environment, m.touched = nil, true
 	case statement.Ending:
 		if m.touched {

@@ -4,12 +4,11 @@ import (
 	"io"
 
 	"github.com/cloakroom/cloakroom/internal/sql/lookaside"
+	"github.com/cloakroom/cloakroom/internal/sql/probe"
 	"github.com/cloakroom/cloakroom/internal/sql/wire"
 )
 
 const (
-	// survivorsSQL lists the prepared statements that SQL has not dropped or replaced.
-	survivorsSQL = `SELECT name FROM pg_catalog.pg_prepared_statements WHERE NOT from_sql`
 	// PostgreSQL does not parse a statement again when a new table or function hides
 	// the one that it uses. It would then read other tables than its plan says.
 	reparseSQL = `DISCARD PLANS`
@@ -17,21 +16,34 @@ const (
 	savepoint  = "SAVEPOINT cloakroom_probe"
 )
 
-// probe asks a quiet session for its environment. In a transaction it does so under
-// a savepoint, so that its own failure does not become the client's.
+// probe asks a quiet session for its environment. Most writes leave it as it was,
+// which a digest can confirm.
 func (s *session) probe(lease *lookaside.Lease, status byte) error {
-	queries := []string{probeSQL}
+	if s.known.probedIn(lease.Position.Epoch) && !s.known.opaque && s.mirror.hasDigest() {
+		var same bool
+		err := s.inquire([]string{probe.DigestSQL}, status, func(response []byte) { same = s.mirror.confirm(s.known, response) })
+		if _, quiet := s.mirror.quiet(); err != nil || same || !quiet {
+			return err
+		}
+	}
+	queries := []string{probe.EnvironmentSQL}
 	named, unnamed := s.mirror.hasStatements()
 	if named {
-		queries = append(queries, survivorsSQL)
+		queries = append(queries, probe.SurvivorsSQL)
 	}
 	if (named || unnamed) && !s.known.probedIn(lease.Position.Epoch) {
 		queries = append(queries, reparseSQL)
 	}
+	return s.inquire(queries, status, func(response []byte) { s.known = s.mirror.adopt(lease, s.known, response) })
+}
+
+// inquire uses a savepoint in a transaction, so that its own failure does not become
+// the client's.
+func (s *session) inquire(queries []string, status byte, finish func(response []byte)) error {
 	if status != statusIdle {
 		queries = append(append([]string{savepoint}, queries...), "RELEASE "+savepoint)
 	}
-	err := s.runHidden(queries, func(response []byte) { s.known = s.mirror.adopt(lease, s.known, response) })
+	err := s.runHidden(queries, finish)
 	if now, _ := s.mirror.quiet(); err != nil || now.status != statusFailed {
 		return err
 	}

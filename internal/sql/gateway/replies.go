@@ -65,6 +65,9 @@ func (m *mirror) acknowledged(head step, message wire.Message) {
 	case reply == wire.ParseComplete && head.message == wire.Parse:
 		if !head.hidden {
 			track(m.statements, head.statement, head.prepared.parsedIn(m.environment))
+			if head.statement != "" {
+				m.digest = ""
+			}
 		}
 	case reply == wire.BindComplete && head.message == wire.Bind:
 		if !head.hidden {
