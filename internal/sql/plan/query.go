@@ -30,6 +30,9 @@ func (t Tagger) QueryTags(p *Plan, parameters []canon.Value, rows [][]canon.Valu
 			tags = append(tags, t.sum(subject(read.ID, tagChanged)))
 			continue
 		}
+		if read.Watch.Rise != nil {
+			selecting = append(selecting, t.gapTags(read, rows, room-len(selecting))...)
+		}
 		leaving, keyed := t.resultTags(read, rows, room-len(selecting))
 		if !keyed && read.Watch.Stays {
 			leaving = t.unkeyedTags(read, parameters, room-len(selecting))
@@ -165,7 +168,7 @@ func (r *Read) depth(parameters []canon.Value) (depth int64, ok bool) {
 
 // resultTags match the rows that are in the result.
 func (t Tagger) resultTags(read *Read, rows [][]canon.Value, room int) (tags []clue.Tag, ok bool) {
-	if len(read.Key) == 0 || len(rows) > min(room, maxResultClues) {
+	if len(read.Watch.Key) == 0 || len(rows) > min(room, maxResultClues) {
 		return nil, false
 	}
 	for _, row := range rows {

@@ -22,6 +22,8 @@ const (
 	// tagOwn and tagJoined name the values that a row has, or had, in a selection.
 	tagOwn
 	tagJoined
+	// tagAbsent names a row to the results that lack it.
+	tagAbsent
 )
 
 // What may follow the values of a selection's Equal columns.

@@ -31,7 +31,7 @@ func (t Tagger) AppendUpdateTags(tags []clue.Tag, id uint64, w *Watch, change Ch
 		return tags
 	}
 	u := update{Tagger: t, id: id, watch: w, terse: found.Terse, tags: append(tags, t.sum(subject(id, tagChanged)))}
-	if change.stays(w) && u.addStayingRow(change.Old) {
+	if u.addRise(change) || change.stays(w) && u.addStayingRow(change.Old) {
 		return u.tags
 	}
 	u.low, u.high, u.slides = change.slide(w)

@@ -67,6 +67,8 @@ type Watch struct {
 	Slides bool
 	// Order is set if a row only counts when few enough come before it.
 	Order *Order
+	// Rise is set if a row that passes more bounds spares the results that have it.
+	Rise *Rise
 	// Key names a row in a result clue.
 	Key []Column
 	// Limited is set if there is a Key, and a result may leave out rows that it selects.
@@ -94,7 +96,7 @@ type Read struct {
 	Own, Joined Binding
 	// Depth has the parameters of LIMIT and OFFSET, if the watch has an Order.
 	Depth []int
-	// Key has the result column for each of Watch.Key.
+	// Key has the result column for each of Watch.Key, or for the key of Watch.Rise.
 	Key []int
 }
 
