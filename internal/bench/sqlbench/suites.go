@@ -22,7 +22,7 @@ type Options struct {
 	Rounds  int
 	// Seconds is the length of a round. pgbench takes no fractions.
 	Seconds int
-	// Trials bounds the search for an application's users, and Window is each one's length.
+	// Trials and Window are the number and length of those that search for an application's users.
 	Trials int
 	Window time.Duration
 	// Scale is 1 for a full run. Targets apply only there.
@@ -32,7 +32,7 @@ type Options struct {
 
 // DefaultOptions are those of a full run.
 func DefaultOptions() Options {
-	return Options{Rounds: 5, Seconds: 2, Trials: 6, Window: 12 * time.Second, Scale: 1}
+	return Options{Rounds: 5, Seconds: 2, Trials: 3, Window: 9 * time.Second, Scale: 1}
 }
 
 // Suite is a set of measures that can be run by its name.

@@ -5,9 +5,9 @@
 //	                  │              ├ link ┤       │
 //	        edge ── NATS ────────────┘      └───── home
 //
-// A trial mostly waits for the link, so the configurations run side by side, each with
-// its own copy of the database, its own link and its own processes. Every result says
-// how busy the machine was.
+// Each configuration has its own copy of the database, its own link and its own
+// processes. They take turns at trials, side by side as far as the CPUs allow. Every
+// result says how busy the machine was.
 package capacity
 
 import (
@@ -60,7 +60,8 @@ type Options struct {
 	Application func(scale float64) *webapp.Application
 	// Scale applies to the tables and the warm-up.
 	Scale float64
-	// Trials bounds the search, and Window is the timed part of each.
+	// Trials is how many the search makes, unless it needs more to bracket the answer.
+	// Window is the timed part of each.
 	Trials int
 	Window time.Duration
 	// Judged holds the results to their targets.
@@ -88,17 +89,15 @@ func Run(ctx context.Context, o Options) (_ []report.Result, err error) {
 	}
 	sites := make([]*site, len(configurations))
 	for i, c := range configurations {
-		sites[i] = &site{configuration: c, rig: r, application: o.Application(o.Scale)}
+		sites[i] = newSite(c, r, o.Application(o.Scale))
 		defer func() { err = errors.Join(err, sites[i].stop()) }()
-		if err := sites[i].start(ctx, o.pool()); err != nil {
-			return nil, fmt.Errorf("%s: %w", c.name, err)
-		}
-		bar.Advance(1)
 	}
-	// Warming up and checking take all the CPU that there is, so no trial runs meanwhile.
+	turns := newTurns()
+	// The other phases take all the CPU that there is, so no trial runs meanwhile.
 	for _, phase := range []func(context.Context, *site) error{
+		func(ctx context.Context, s *site) error { defer bar.Advance(1); return s.start(ctx, o.pool()) },
 		func(ctx context.Context, s *site) error { defer bar.Advance(1); return s.warmUp(ctx, o.warmUp()) },
-		func(ctx context.Context, s *site) error { return s.findCapacity(ctx, o, bar) },
+		func(ctx context.Context, s *site) error { return s.findCapacity(ctx, o, turns, bar) },
 		func(ctx context.Context, s *site) error { return s.checkAnswers(ctx) },
 	} {
 		if err := sideBySide(ctx, sites, phase); err != nil {
@@ -123,6 +122,9 @@ func load(ctx context.Context, r *rig.Rig, schema string) error {
 	}
 	for _, c := range configurations[1:] {
 		if err := r.Exec(ctx, "postgres", "CREATE DATABASE "+c.database()+" TEMPLATE "+first); err != nil {
+			return err
+		}
+		if err := r.Setup(ctx, c.database()); err != nil {
 			return err
 		}
 	}

@@ -27,11 +27,12 @@ func Section(suite, title string) report.Section {
 		Method: "The most users for whom 90% of interactions take under 2 s. Users think for 7 s on average, and share 200 " +
 			"connections with prepared statements. The application, gateway, NATS and edge are at one end of a link, and PostgreSQL " +
 			"and home at the other. Each direction takes 100 ms and carries 2 Mbit/s for all connections together, packet headers " +
-			"and the feed included. Only the database's part of an interaction is timed. Caches are first warmed by 30,000 interactions " +
-			"over a fast link, whereas the paper starts cold and runs for ten minutes. Short trials then bracket the number and halve " +
-			"the bracket, on the same servers; expect a few percent of noise. The five configurations run side by side, each with " +
-			"its own database, link and processes. Afterwards the last 2,000 reads of each cache are compared with the database. " +
-			"A smaller --scale shrinks the tables and the warm-up, and below 0.2 the connections too.",
+			"and the feed included. Only the database's part of an interaction is timed. The paper starts cold and runs for ten " +
+			"minutes; here 30,000 interactions over a fast link warm each cache, and trials of a few seconds follow on the same " +
+			"servers. The figure is interpolated between the nearest trials that passed and failed. Queues are still growing in " +
+			"so short a trial, which raises all figures by some percent. Each configuration has its own database, link and " +
+			"processes, and small trials run side by side. Afterwards the last 2,000 reads of each cache are compared with the " +
+			"database. A smaller --scale shrinks the tables and the warm-up, and below 0.2 the connections too.",
 	}
 }
 
@@ -64,14 +65,7 @@ func compare(measure string, ours, peer *site) report.Result {
 	return report.Summarize(measure, peer.name, usersUnit, []report.Round{{Ours: ours.search.users(), Peer: peer.search.users()}})
 }
 
-func (s *search) users() float64 {
-	if s.passed == nil {
-		return 0
-	}
-	return float64(s.passed.users)
-}
-
-// details are those of the trial that gave the figure, or else of the smallest.
+// details are those of the largest trial that passed, or else of the smallest.
 func (s *search) details() []report.Detail {
 	t := cmp.Or(s.passed, s.failed)
 	return []report.Detail{
@@ -85,9 +79,9 @@ func (s *search) details() []report.Detail {
 func (s *search) note() string {
 	var trials []string
 	for _, t := range s.all {
-		trials = append(trials, fmt.Sprintf("%d (%.1f%%)", t.users, 100*t.prompt()))
+		trials = append(trials, fmt.Sprintf("%d (%.2f s)", t.users, t.percentile().Seconds()))
 	}
-	return "limit: " + s.limit() + "; users tried (in time): " + strings.Join(trials, ", ")
+	return "limit: " + s.limit() + "; users tried (90th percentile): " + strings.Join(trials, ", ")
 }
 
 // limit names what the smallest failing trial ran out of.

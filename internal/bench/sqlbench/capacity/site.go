@@ -33,11 +33,13 @@ type site struct {
 	search search
 }
 
+func newSite(c configuration, r *rig.Rig, application *webapp.Application) *site {
+	return &site{configuration: c, rig: r, application: application, link: link.New(latency, bitsPerSecond)}
+}
+
 func (s *site) url(address string) string { return rig.URL(rig.Superuser, address, s.database()) }
 
 func (s *site) start(ctx context.Context, connections int) error {
-	s.link = link.New(latency, bitsPerSecond)
-	s.stops = append(s.stops, func() error { s.link.Close(); return nil })
 	address, err := s.link.Route(s.rig.Address, link.Up)
 	if err != nil {
 		return err
@@ -54,7 +56,7 @@ func (s *site) start(ctx context.Context, connections int) error {
 		if err != nil {
 			return err
 		}
-		s.stops = append(s.stops, func() error { _ = conn.Close(ctx); return nil })
+		s.stops = append(s.stops, func() error { _ = conn.PgConn().Conn().Close(); return nil })
 		if err := s.application.Prepare(ctx, conn); err != nil {
 			return err
 		}
@@ -65,9 +67,6 @@ func (s *site) start(ctx context.Context, connections int) error {
 
 // startCache puts NATS on the application's side, or every lookup would cross the link.
 func (s *site) startCache(ctx context.Context, farDatabase string) error {
-	if err := s.rig.Setup(ctx, s.database()); err != nil {
-		return err
-	}
 	nats, err := server.NewServer(&server.Options{Host: "127.0.0.1", Port: server.RANDOM_PORT, NoLog: true, NoSigs: true})
 	if err != nil {
 		return err
@@ -99,7 +98,7 @@ func (s *site) startRole(ctx context.Context, name string, flags ...string) (*ri
 }
 
 func (s *site) stop() (err error) {
-	s.link.Slow(false)
+	defer s.link.Close()
 	for _, stop := range slices.Backward(s.stops) {
 		err = errors.Join(err, stop())
 	}

@@ -3,6 +3,7 @@ package capacity
 import (
 	"context"
 	"errors"
+	"math"
 	"math/rand/v2"
 	"slices"
 	"sync"
@@ -13,7 +14,11 @@ import (
 	"github.com/cloakroom/cloakroom/internal/bench/sqlbench/webapp"
 )
 
-const deadlockDetected = "40P01"
+const (
+	deadlockDetected = "40P01"
+	// givenUp is the least time that counts for an interaction that was not served.
+	givenUp = 5 * deadline
+)
 
 // trial is what became of the interactions that began within a window.
 type trial struct {
@@ -25,12 +30,15 @@ type trial struct {
 	usage
 }
 
-func (t *trial) prompt() float64 {
-	prompt, _ := slices.BinarySearch(t.times, deadline)
-	return float64(prompt) / float64(max(len(t.times), 1))
+// percentile is the time within which the required share were served.
+func (t *trial) percentile() time.Duration {
+	if len(t.times) == 0 {
+		return deadline
+	}
+	return t.times[int(math.Ceil(promptShare*float64(len(t.times))))-1]
 }
 
-func (t *trial) passed() bool { return t.prompt() >= promptShare }
+func (t *trial) passed() bool { return t.percentile() < deadline }
 
 // crowdRun is a trial under way.
 type crowdRun struct {
@@ -91,7 +99,7 @@ func (r *crowdRun) browse(ctx context.Context, user *webapp.User, random *rand.R
 		}
 		took := time.Since(due)
 		if !served {
-			took = max(took, deadline)
+			took = max(took, givenUp)
 		}
 		r.record(due, took, queued)
 	}

@@ -16,9 +16,10 @@ const (
 	writePercent = 10
 	planTimeout  = 30 * time.Second
 
-	// countSQL counts a user's reads of the examples' tables.
+	// countSQL counts the reads of the examples' tables by some users.
+	// Home reads some through a function, as that function's owner.
 	countSQL = `SELECT coalesce(sum(calls), 0)::float8 FROM pg_stat_statements
-		WHERE userid = $1::text::regrole AND query ~* '^\W*(select|with)\M.*\m(comments|items|users)\M'`
+		WHERE userid = ANY($1::text[]::regrole[]) AND query ~* '^\W*(select|with)\M.*\m(comments|items|users)\M'`
 )
 
 var errStale = errors.New("the cache gave an answer that the database does not")
@@ -106,8 +107,8 @@ func (t *trial) count(ctx context.Context, statements int) error {
 	after, err := t.serve.Metrics(ctx)
 	t.audits, t.idealReads = after.Since(before)["audits_total"], float64(t.oracle.misses)
 	return errors.Join(err,
-		t.oracle.database.QueryRow(ctx, countSQL, clientUser).Scan(&t.databaseReads),
-		t.oracle.database.QueryRow(ctx, countSQL, homeUser).Scan(&t.lookups))
+		t.oracle.database.QueryRow(ctx, countSQL, []string{clientUser}).Scan(&t.databaseReads),
+		t.oracle.database.QueryRow(ctx, countSQL, []string{homeUser, "pg_read_all_data"}).Scan(&t.lookups))
 }
 
 func (t *trial) play(ctx context.Context, statements int) (err error) {
