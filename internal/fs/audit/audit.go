@@ -112,7 +112,7 @@ func withSuspects(sample iter.Seq[run], suspects []Damage, packs []parity.Member
 // judge lets damage count even if the audit could not be finished.
 func (a *Auditor) judge(report *Report, unfinished error) error {
 	if len(report.Damage) == 0 {
-		return errors.Join(unfinished, a.volume.Stuck())
+		return unfinished
 	}
 	first := report.Damage[0]
 	err := a.volume.Explain(&pack.DamageError{Object: first.Object, Cause: first.Cause})

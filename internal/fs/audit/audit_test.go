@@ -260,10 +260,11 @@ func TestAlarmLastsUntilTheRepair(t *testing.T) {
 	}
 }
 
+// It uses up the parity's reach as any other loss does.
 func TestLostGarbageCounts(t *testing.T) {
 	s := newSite(t, parity.MinSize, 16)
 	s.spoil(s.dataSlice())
 	must(t, errors.Join(s.fs.Allocate(nil, rows.RootIno+1, 0, 16<<20, true, false), s.fs.Write(nil, rows.RootIno+1, 0, fstest.Noise(2, 16<<20))))
 	must(t, errors.Join(s.fs.Sync(), s.fs.Volume.EmptyTrash()))
-	s.expect(Damaged, 0.5)
+	s.expect(Damaged, 1)
 }

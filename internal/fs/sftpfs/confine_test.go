@@ -5,6 +5,7 @@ import (
 	"os"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -63,20 +64,22 @@ func TestNoPathLeadsOut(t *testing.T) {
 func TestRenamesOpenNoWayOut(t *testing.T) {
 	s := newSite(t)
 	c := s.client("/ann", false)
-	must(t, errors.Join(put(s.admin, "/secret", "secret"), c.Mkdir("d"), put(c, "secret", "own")))
+	must(t, errors.Join(put(s.admin, "/secret", "secret"), c.MkdirAll("d/e"), put(c, "secret", "own")))
 	var mover sync.WaitGroup
+	var done atomic.Bool
 	mover.Go(func() {
-		for range 500 {
+		for !done.Load() {
 			if err := errors.Join(s.admin.Rename("/ann/d", "/d"), s.admin.Rename("/d", "/ann/d")); err != nil {
 				t.Error(err)
 			}
 		}
 	})
-	for range 300 {
-		if got, _ := get(c, "d"+strings.Repeat("/.", 50)+"/../secret"); got == "secret" {
+	for range 100 {
+		if got, _ := get(c, "d"+strings.Repeat("/e/..", 500)+"/../secret"); got == "secret" {
 			t.Error("a folder that was moved away led out")
 		}
 	}
+	done.Store(true)
 	mover.Wait()
 }
 
