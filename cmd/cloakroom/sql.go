@@ -20,7 +20,7 @@ func newSQLCommand() *cobra.Command {
   cloakroom sql serve --database postgres://postgres@db/shop --state ./state`,
 	}
 	command.AddCommand(newSQLSetupCommand(), newSQLTeardownCommand(), newSQLServeCommand(),
-		newSQLHomeCommand(), newSQLEdgeCommand(), newSQLGatewayCommand())
+		newSQLHomeCommand(), newSQLEdgeCommand(), newSQLGatewayCommand(), newSQLExplainCommand())
 	return command
 }
 

@@ -111,6 +111,9 @@ func (p *process) addHome(ctx context.Context, o Options, key seal.Key, publish 
 	}
 	h := home.New(o.Database, key, publish)
 	h.Clues = o.Clues
+	if err := p.addPrivacy(ctx, o, key, h); err != nil {
+		return nil, err
+	}
 	p.tasks = append(p.tasks, func(ctx context.Context) error { h.Run(ctx); return nil })
 	p.checks = append(p.checks, h.Health)
 	p.counter("epochs_total", "Times that all results were voided: at the start, by DDL, a role change or a reconnect.", h.Epochs)
