@@ -76,6 +76,10 @@ func (p *page) template(t Template) {
 	} else {
 		p.line("  Hit ratio: no lookup has been reported")
 	}
+	if len(t.InvalidatedBy) == 0 {
+		p.line("  It reads no table, so no write invalidates it and it has no tags")
+		return
+	}
 	p.line("  Invalidated by any DDL, role change or new policy, and by these writes:")
 	for _, i := range t.InvalidatedBy {
 		p.line("    %s: %s", i.Table, i.Writes)

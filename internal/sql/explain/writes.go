@@ -72,7 +72,7 @@ func invalidation(read *plan.Read, strategy plan.Strategy) Invalidation {
 		note(true, "where home does not know a row's old values, also any update or delete of a row in the result")
 	case selects:
 		note(true, "where home does not know a row's old values, also any update or delete")
-	default:
+	case len(w.Used) > 0:
 		note(true, "where home does not know a row's old values, an update counts whatever it changed")
 	}
 	note(strategy == plan.Opportunistic && (len(w.Joins) > 0 || w.Order != nil || w.Own.Range != nil),
