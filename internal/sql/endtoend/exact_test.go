@@ -237,3 +237,13 @@ func TestAGatewayOfTheFirstVersionGetsNoPlan(t *testing.T) {
 		t.Errorf("got %+v", p)
 	}
 }
+
+func TestAResultTooLongToNameItsRowsSeesAnUpdateInPlace(t *testing.T) {
+	f := newDatabase(t, sharedServer(t), auctionSchema+"INSERT INTO items SELECT i, 0, 5, i, 0 FROM generate_series(1000, 2500) i").cachedWith(plan.DatabaseClues)
+	c := f.connect()
+	const long = "SELECT id, price FROM items WHERE category = 5 AND ends > 0 ORDER BY id"
+	f.settled(c, long)
+	if f.kept(c, long, "UPDATE items SET price = 1 WHERE id = 2000") {
+		t.Error("it was kept")
+	}
+}

@@ -70,9 +70,15 @@ func (a *actor) churn() {
 			a.read()
 		}
 	}
-	if a.random.IntN(400) == 0 {
+	if a.random.IntN(120) == 0 {
 		a.write(writer, randomUpsets)
 	}
+}
+
+// plan waits until a read is cached, so that no burst goes by without it.
+func (a *actor) plan(read string) {
+	sql, _, _ := fillIn(a.random, read)
+	a.untilHit(sql, func() { a.ours.do(sql) })
 }
 
 // Writers race with each other, with rounds and with fills. Whenever they have all
@@ -89,16 +95,18 @@ func TestRandomQueriesWritesAndDDL(t *testing.T) {
 				actors = append(actors, &actor{g, g.connect(), connect(t, f.url(f.server.Address)), rand.New(rand.NewPCG(seed, uint64(i))), nil})
 			}
 			var compared atomic.Uint64
-			for burst := 0; (burst < int(bursts) || f.cache.Counters.Hits.Load() < bursts) && !t.Failed(); burst++ {
+			for burst := 0; burst < int(bursts) && !t.Failed(); burst++ {
 				// A few shapes at a time are read often enough to be cached when it matters.
-				first := burst * len(randomReads) / int(bursts) % len(randomReads)
+				first := burst * len(randomReads) / int(bursts)
+				actors[0].plan(randomReads[first])
+				actors[1].plan(randomReads[first])
 				together(actors, func(a *actor) {
-					a.reads = randomReads[first:min(first+4, len(randomReads))]
+					a.reads = randomReads[max(first-2, 0) : first+1]
 					a.churn()
 				})
 				f.cache.Fence(lookaside.Dirty)
 				together(actors, func(a *actor) {
-					for range 12 {
+					for range 10 {
 						sql, got := a.read()
 						if compared.Add(1); got != a.theirs.ask(sql) || strings.HasPrefix(got, "error") {
 							t.Errorf("seed %d: %s: got %.80q, want %.80q", seed, sql, got, a.theirs.ask(sql))

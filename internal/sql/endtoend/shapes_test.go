@@ -9,7 +9,9 @@ const randomSchema = `
 	CREATE TABLE p1 PARTITION OF p FOR VALUES FROM (0) TO (2); CREATE TABLE p2 PARTITION OF p FOR VALUES FROM (2) TO (9);
 	CREATE INDEX ON t (b); CREATE INDEX ON t (a); CREATE INDEX ON t (n); CREATE INDEX ON p (t);
 	CREATE VIEW v AS SELECT id, a FROM t;
-	CREATE FUNCTION big(int) RETURNS text LANGUAGE sql AS 'SELECT repeat($1::text, 3000 * $1)'`
+	CREATE FUNCTION big(int) RETURNS text LANGUAGE sql AS 'SELECT repeat($1::text, 3000 * $1)';
+	INSERT INTO u SELECT i, i % 3 FROM generate_series(0, 4) i;
+	INSERT INTO t SELECT i, i % 3, i, i, big(i) FROM generate_series(0, 4) i`
 
 // In these, each ? becomes a number below 5, and each # one below 3. The reads all
 // have a total order.
