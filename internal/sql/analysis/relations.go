@@ -25,7 +25,7 @@ type column struct {
 	Name      string
 	Type      uint32
 	Generated bool
-	// InKey is set for a column of the primary key, if that is the replica identity.
+	// InKey is set for a column of the primary key, if the replica identity has it.
 	InKey bool
 	// References has the table and the column of each foreign key on it alone.
 	References [][]int64
@@ -69,7 +69,7 @@ SELECT oid, relname::text, relkind::text, cloakroom.publishable(oid) FROM family
 
 // A partitioned table has no identity of its own; its partitions share its key.
 const columnsSQL = `
-SELECT attnum, attname::text, atttypid, attgenerated <> '', relreplident = 'd' AND EXISTS (
+SELECT attnum, attname::text, atttypid, attgenerated <> '', relreplident IN ('d', 'f') AND EXISTS (
 	SELECT FROM pg_index WHERE indrelid = attrelid AND indisprimary AND attnum = ANY ((indkey::int2[])[0:indnkeyatts - 1])),
 	ARRAY(SELECT ARRAY[confrelid::int8, confkey[1]] FROM pg_constraint WHERE conrelid = attrelid AND contype = 'f' AND conkey = ARRAY[attnum])
 FROM pg_attribute JOIN pg_class ON oid = attrelid WHERE attrelid = $1 AND attnum > 0 AND NOT attisdropped`

@@ -128,17 +128,15 @@ func TestBothSidesOfAJoinChangeWithinARound(t *testing.T) {
 	}
 }
 
-func TestRowsThatLeaveTogetherAreNotCountedBeforeEachOther(t *testing.T) {
+func TestARowThatLeavesIsNotCountedBeforeAnother(t *testing.T) {
 	f := newDatabase(t, sharedServer(t), auctionSchema).cachedWith(plan.DatabaseClues)
 	c := f.connect()
-	const first = "SELECT ends FROM items WHERE category = 1 ORDER BY ends LIMIT 1"
-	f.settled(c, "SELECT ends FROM items WHERE category = 0 ORDER BY ends LIMIT 1")
+	const first = "SELECT id FROM items WHERE category = 1 ORDER BY ends LIMIT 1"
+	f.settled(c, "SELECT id FROM items WHERE category = 0 ORDER BY ends LIMIT 1")
 	f.direct.do("DELETE FROM items WHERE id = 1")
-	f.cache.Fence(lookaside.Dirty)
-	f.direct.do("DELETE FROM items WHERE id = 3")
-	c.want(first, "5")
-	c.do("DELETE FROM items WHERE id = 5")
-	c.want(first, "7")
+	c.want(first, "3")
+	c.do("INSERT INTO items VALUES (100, 0, 1, 2)")
+	c.want(first, "100")
 }
 
 func TestALookupThatFailsDropsMore(t *testing.T) {
@@ -178,6 +176,9 @@ func TestStrategiesDifferInWhatTheyKeep(t *testing.T) {
 		got := [2]bool{f.kept(c, sum, "INSERT INTO items VALUES (100, 1)"), f.kept(c, sum, "DELETE FROM items WHERE id = 1")}
 		if got != want || f.home.Lookups() > 0 {
 			t.Errorf("%s: kept %v with %d lookups", strategy, got, f.home.Lookups())
+		}
+		if f.kept(c, "SELECT id FROM items WHERE category = 0 ORDER BY ends LIMIT 1 OFFSET 1", "DELETE FROM items WHERE id = 0") {
+			t.Errorf("%s: a page outlived a row before it", strategy)
 		}
 	}
 }

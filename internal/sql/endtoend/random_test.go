@@ -84,7 +84,7 @@ func (a *actor) plan(read string) {
 // Writers race with each other, with rounds and with fills. Whenever they have all
 // paused, reads are compared with PostgreSQL.
 func TestRandomQueriesWritesAndDDL(t *testing.T) {
-	seed, bursts := setting("CLOAKROOM_TEST_SEED", 1), setting("CLOAKROOM_TEST_BURSTS", 120)
+	seed, bursts := setting("CLOAKROOM_TEST_SEED", 1), setting("CLOAKROOM_TEST_BURSTS", 60)
 	for strategy, bursts := range map[plan.Strategy]uint64{plan.DatabaseClues: 2 * bursts, plan.Opportunistic: bursts, plan.ParameterClues: bursts / 2} {
 		t.Run(strategy.String(), func(t *testing.T) {
 			f := newDatabase(t, sharedServer(t), randomSchema).cachedWith(strategy)

@@ -123,7 +123,7 @@ func (h *Home) Plan(ctx context.Context, template plan.Template) (*plan.Plan, er
 		return nil, err
 	}
 	p = p.In(template.Version)
-	restrict(p, h.Clues)
+	p.Restrict(h.Clues)
 	e.watch(template.Usage(), p)
 	return p, nil
 }

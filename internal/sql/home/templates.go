@@ -44,16 +44,3 @@ func (h *Home) Templates() (all []Live) {
 
 // Usage is Templates without the plans.
 func (h *Home) Usage() []usage.Entry { return h.ledger.Entries() }
-
-// restrict takes from a plan the clues that a strategy does without.
-func restrict(p *plan.Plan, strategy plan.Strategy) {
-	for i, read := range p.Reads {
-		switch strategy {
-		case plan.NoClues:
-			p.Reads[i], p.Exact = read.WithoutClues(), false
-		case plan.ParameterClues:
-			p.Reads[i], p.Exact = read.WithoutLookups(), p.Exact && read.Watch.Pinned
-		case plan.Opportunistic, plan.DatabaseClues:
-		}
-	}
-}

@@ -10,6 +10,8 @@ import (
 	"strings"
 
 	"github.com/jackc/pgx/v5"
+
+	"github.com/cloakroom/cloakroom/internal/sql/probe"
 )
 
 var (
@@ -20,10 +22,10 @@ var (
 )
 
 // SetupSQL is what Setup runs.
-func SetupSQL() string { return transaction(setupBody) }
+func SetupSQL() string { return transaction(setupBody + probe.SetupSQL()) }
 
 // TeardownSQL is what Teardown runs.
-func TeardownSQL() string { return transaction(teardownBody) }
+func TeardownSQL() string { return transaction(probe.TeardownSQL + teardownBody) }
 
 func transaction(body string) string {
 	return "BEGIN;\nSET LOCAL search_path = pg_catalog, pg_temp;\nSET LOCAL client_min_messages = warning;\n\n" + body + "\nCOMMIT;\n"

@@ -84,6 +84,7 @@ BEGIN
 END $$;
 ALTER FUNCTION cloakroom.publishable(oid) OWNER TO CURRENT_USER;
 ALTER FUNCTION cloakroom.on_ddl() OWNER TO CURRENT_USER;
+REVOKE ALL ON FUNCTION cloakroom.publishable(oid), cloakroom.on_ddl() FROM PUBLIC;
 
 DROP EVENT TRIGGER IF EXISTS cloakroom_start;
 DROP EVENT TRIGGER IF EXISTS cloakroom_drop;

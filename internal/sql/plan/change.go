@@ -95,6 +95,8 @@ func (w *Watch) Saving(streamed, completed Change, found Findings) Saving {
 		return SavesNothing
 	case completed.Ignorable(w) && w.Pinned:
 		return SavesOne
+	case w.Rise != nil && !completed.Ignorable(w) && completed.keeps(w.Used, w.Rise.Column.Name):
+		return SavesMany
 	case completed.Ignorable(w), slides && !slid, completed.stays(w) && !streamed.stays(w), found.Old.narrows(), found.New.narrows(),
 		(len(w.Key) == 0 || w.Offset) && departs(streamed) && !departs(completed):
 		return SavesMany
