@@ -138,8 +138,10 @@ func (r *Rescue) newest(ctx context.Context, c *Chain) (map[Ref]root, error) {
 		if err != nil || len(roots) > 0 {
 			return roots, err
 		}
-		if err := c.outlived(ctx, rest[0]); err != nil {
-			return nil, fmt.Errorf("%w: %w", ErrFenced, err)
+		if now, err := c.listRoots(ctx); err != nil {
+			return nil, err
+		} else if !slices.Contains(now, rest[0]) { // a running portal has replaced it
+			return nil, ErrFenced
 		}
 		r.Unreadable, rest = refs[0].Name(), rest[count:]
 	}

@@ -193,9 +193,10 @@ func fillUp(t *testing.T, dir string) {
 
 func TestFullDisks(t *testing.T) {
 	s := blankSite(t)
-	storeDisk, stateDisk := smallDisk(t, "72m"), smallDisk(t, "1m")
+	storeDisk, stateDisk := smallDisk(t, "72m"), smallDisk(t, "4m")
 	s.store, s.state = storeDisk+"/store", stateDisk+"/state"
-	s.run(0, "init", s.store)
+	expectText(t, s.run(1, "init", s.store), "--parity")
+	s.run(0, "init", s.store, "--parity", "1m")
 	m := s.mount()
 	must(t, writeSynced(s.path("first"), noise(1, 30<<20)))
 	fillUp(t, s.dir)
@@ -215,4 +216,7 @@ func TestFullDisks(t *testing.T) {
 	m = s.mount()
 	expectFile(t, s.path("more"), noise(2, 1<<20))
 	s.finish(m)
+	expectText(t, s.run(0, "status"), "parity   stale")
+	must(t, os.Remove(stateDisk+"/filler"))
+	expectText(t, s.run(0, "repair"), "New parity")
 }

@@ -56,6 +56,7 @@ type Keeper struct {
 	// that the log lacks some.
 	unsaved           int64
 	behind, withdrawn bool
+	closed            bool
 }
 
 // Blank returns the keeper of a new volume.
@@ -154,6 +155,9 @@ func (k *Keeper) Save() error {
 }
 
 func (k *Keeper) save() error {
+	if k.closed {
+		return os.ErrClosed
+	}
 	if k.code == nil || k.log == nil || k.unsaved == 0 {
 		return nil
 	}
@@ -211,6 +215,6 @@ func (k *Keeper) Close() {
 	defer k.mu.Unlock()
 	k.code.Close()
 	k.next.Close()
-	k.code, k.next = nil, nil
+	k.code, k.next, k.closed = nil, nil, true
 	k.switchTo(nil)
 }

@@ -19,6 +19,9 @@ type Mender struct {
 	// Roots are the parity's copies of root objects.
 	Roots []anchor.Copy
 
+	// Wanted, unless nil, has the only packs that are to be written.
+	Wanted map[pack.ID]bool
+
 	key     seal.Key
 	code    *Code
 	members []Member
@@ -82,7 +85,9 @@ func (m *Mender) Mend(ctx context.Context, s store.Store, progress Progress) (re
 	peeler.peel(m.solve)
 	improved := make([]int, 0, len(m.solved))
 	for i := range m.solved {
-		improved = append(improved, i)
+		if m.Wanted == nil || m.Wanted[m.members[i].ID] {
+			improved = append(improved, i)
+		}
 	}
 	var mu sync.Mutex
 	err = inParallel(ctx, len(improved), func(ctx context.Context, job int, buffer *[]byte) error {

@@ -110,7 +110,7 @@ func (p *portal) do(ctx context.Context, r Request, progress check.Progress) (Ou
 	case Collect:
 		before := v.Status().Stored
 		if err := gc.Run(ctx, p.fs); err != nil {
-			return Outcome{}, err
+			return Outcome{}, volume.Advise(err)
 		}
 		return Outcome{Collected: &Collected{before, v.Status().Stored}}, nil
 	case Repair:

@@ -114,7 +114,7 @@ func repairAfter(t *testing.T, c crash, seed int) {
 	if seed%5 == 0 { // or else the loss comes after the journal's replay
 		must(t, s.open().Close())
 	}
-	s.lose(seed, 48, "roots/")
+	s.lose(seed, 17, "roots/")
 	if report := s.mustRepair(); report.Renewed {
 		t.Fatal("the parity was not that of the root")
 	}

@@ -12,6 +12,8 @@ import (
 
 	"github.com/cloakroom/cloakroom/internal/fs/gc"
 	"github.com/cloakroom/cloakroom/internal/fs/pack"
+	"github.com/cloakroom/cloakroom/internal/fs/parity"
+	"github.com/cloakroom/cloakroom/internal/fs/repair"
 	"github.com/cloakroom/cloakroom/internal/fs/tree"
 	"github.com/cloakroom/cloakroom/internal/fs/vfs"
 )
@@ -128,6 +130,10 @@ func TestManyWritersWithGCAndSyncs(t *testing.T) {
 			if i%200 == 0 {
 				err = errors.Join(err, gc.Run(t.Context(), f))
 			}
+			if i == 500 {
+				_, resizing := repair.Run(t.Context(), f, resizedTo(2*parity.MinSize))
+				err = errors.Join(err, resizing)
+			}
 			if err = errors.Join(err, readErr); err != nil || !bytes.Equal(got, noise(i, 3000)) {
 				t.Errorf("%s: %v", name(i), err)
 			}
@@ -140,6 +146,7 @@ func TestManyWritersWithGCAndSyncs(t *testing.T) {
 	for i := 1; i < 1000; i += 2 {
 		expect(t, f, name(i), noise(i, 3000))
 	}
+	expectExactParity(t, f)
 }
 
 func TestOpeningReadsLittleOfALargeDirectory(t *testing.T) {

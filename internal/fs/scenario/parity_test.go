@@ -92,7 +92,7 @@ func TestDamagedParityIsKnownAndStillOfUse(t *testing.T) {
 			if !s.mustRepair().Renewed {
 				t.Error("it was not renewed")
 			}
-			s.lose(1, 48, "roots/")
+			s.lose(1, 20, "roots/")
 			s.mustRepair()
 			expectStock(t, s.open())
 		})

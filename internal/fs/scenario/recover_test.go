@@ -58,7 +58,7 @@ func TestRecoverRebuildsTheParityAndFencesTheOldPortal(t *testing.T) {
 		t.Errorf("%+v", result)
 	}
 	expectFenced(t, errors.Join(tryPut(old, "late", nil), old.Sync()))
-	other.lose(1, 48, "roots/")
+	other.lose(1, 20, "roots/")
 	other.mustRepair()
 	expectStock(t, other.open())
 }

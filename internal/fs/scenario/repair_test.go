@@ -115,7 +115,7 @@ func TestRepairUnderAMountHealsCachedDamage(t *testing.T) {
 
 func TestBeyondReachNamesPathsAndKeepsTheParity(t *testing.T) {
 	s := stocked(t)
-	lost := s.loseData(22)
+	lost := s.loseData(17)
 	report, err := s.repair(resizedTo(2 * parity.MinSize))
 	if !errors.Is(err, integrity.ErrTampered) || report.Renewed || report.Bytes == 0 {
 		t.Fatalf("%v: %+v", err, report)

@@ -49,11 +49,11 @@ func Create(ctx context.Context, statePath, location string, o Options) (err err
 	keeper := parity.Blank(state)
 	defer keeper.Close()
 	if o.Parity > 0 { // before the store is touched, as there may be no room for it
-		if err := keeper.Begin(o.Parity); err != nil {
-			return err
+		if err = keeper.Begin(o.Parity); err == nil {
+			err = keeper.Install(nil)
 		}
-		if err := keeper.Install(nil); err != nil {
-			return err
+		if err != nil {
+			return fmt.Errorf("cannot make the parity, whose size --parity sets: %w", err)
 		}
 	} else if err := keeper.Drop(); err != nil { // that of an init that failed
 		return err

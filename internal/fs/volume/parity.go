@@ -7,6 +7,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/cloakroom/cloakroom/internal/fs/anchor"
 	"github.com/cloakroom/cloakroom/internal/fs/pack"
 	"github.com/cloakroom/cloakroom/internal/fs/parity"
 	"github.com/cloakroom/cloakroom/internal/fs/rows"
@@ -38,7 +39,7 @@ func (v *Volume) WarnOfParity() {
 
 // Advise adds what to do about it to an error that means tampering or loss.
 func Advise(err error) error {
-	if errors.Is(err, integrity.ErrTampered) {
+	if errors.Is(err, integrity.ErrTampered) && !errors.As(err, new(Advised)) {
 		return Advised{err}
 	}
 	return err
@@ -114,16 +115,16 @@ func (c *Committed) Coverage(ctx context.Context) (cover Coverage, err error) {
 		cover.Packs, cover.Reach, cover.Failure = members, parity.Reach(cover.Parity.Size), parity.Failure(cover.Parity.Size)
 		return cover, nil
 	}
-	cover.Packs, err = c.packs(ctx)
+	cover.Packs, err = packsOf(ctx, c.Reader, c.Snapshot)
 	return cover, err
 }
 
 var errPastTable = errors.New("past the pack table")
 
-// packs reads the snapshot's pack table.
-func (c *Committed) packs(ctx context.Context) (members []parity.Member, err error) {
-	table, end := maps.Clone(c.Carry), rows.End(0, rows.KindPack)
-	err = tree.Walk(c.Reader, c.RootNode(), tree.Visitor{
+// packsOf reads a snapshot's pack table.
+func packsOf(ctx context.Context, reader tree.Reader, s anchor.Snapshot) (members []parity.Member, err error) {
+	table, end := maps.Clone(s.Carry), rows.End(0, rows.KindPack)
+	err = tree.Walk(reader, s.RootNode(), tree.Visitor{
 		Node: func(pack.Span) {},
 		Row: func(key, value string) error {
 			if key >= end {

@@ -91,5 +91,5 @@ func (v *Volume) Alarms() uint64 { return v.alarms.Load() }
 // Alarm counts and logs tampering.
 func (v *Volume) Alarm(path string, err error) {
 	v.alarms.Add(1)
-	slog.Error("the store was tampered with", "path", path, "error", err)
+	slog.Error("the store was tampered with", "path", path, "error", Advise(err))
 }
