@@ -23,7 +23,7 @@ func newBenchSQLCommand() *cobra.Command {
 		Short: "Measure the SQL cache against direct PostgreSQL",
 		Long:  benchSQLHelp(),
 		Example: `  cloakroom bench sql --rounds 9 --duration 5s --json
-  cloakroom bench sql ideal --report sql.html`,
+  cloakroom bench sql ideal paper --report sql.html`,
 		Args: cobra.ArbitraryArgs,
 		RunE: func(c *cobra.Command, names []string) error {
 			suites, err := chooseSQLSuites(names)
@@ -54,9 +54,9 @@ func newBenchSQLCommand() *cobra.Command {
 	}
 	flags := command.Flags()
 	flags.SortFlags = false
-	flags.Var(flagvalue.InRange(&options.Rounds, 1, 1000), "rounds", "timed rounds for each side, in the sql suite")
-	flags.DurationVar(&duration, "duration", duration, "length of such a round")
-	flags.Float64Var(&options.Scale, "scale", options.Scale, "size of the other suites, as a `share` of the full one")
+	flags.Var(flagvalue.InRange(&options.Rounds, 1, 1000), "rounds", "timed rounds for each side; if given, also an application's trials, otherwise 3")
+	flags.DurationVar(&duration, "duration", duration, "length of a round; if given, also of a trial, otherwise 9s")
+	flags.Float64Var(&options.Scale, "scale", options.Scale, "size of ideal, the applications and matching, as a `factor` of the full one")
 	output.addFlags(flags)
 	return command
 }
@@ -67,11 +67,15 @@ func chooseSQLSuites(names []string) (chosen []sqlbench.Suite, err error) {
 		return all[:1], nil
 	}
 	for _, name := range names {
-		i := slices.IndexFunc(all, func(s sqlbench.Suite) bool { return s.Suite == name })
-		if i < 0 {
-			return nil, usageErrorf("there is no suite named %q", name)
+		named := func(s sqlbench.Suite) bool { return s.Suite == name || s.Paper && name == sqlbench.Paper }
+		if !slices.ContainsFunc(all, named) {
+			return nil, usageErrorf("there is no suite named %q; --help lists them", name)
 		}
-		chosen = append(chosen, all[i])
+		for _, suite := range all {
+			if named(suite) && !slices.ContainsFunc(chosen, func(s sqlbench.Suite) bool { return s.Suite == suite.Suite }) {
+				chosen = append(chosen, suite)
+			}
+		}
 	}
 	return chosen, nil
 }
@@ -80,10 +84,13 @@ func benchSQLHelp() string {
 	var help strings.Builder
 	help.WriteString("Measure the SQL cache on a throwaway PostgreSQL server. It needs PostgreSQL's server\nprograms, and an otherwise idle machine.\n\nSuites:\n")
 	for _, suite := range sqlbench.Suites() {
-		fmt.Fprintf(&help, "  %-11s %s\n", suite.Suite, suite.Title)
+		fmt.Fprintf(&help, "  %-13s %s\n", suite.Suite, suite.Title)
 	}
+	fmt.Fprintf(&help, "  %-13s %s\n", sqlbench.Paper, "The clues paper's evaluation: every suite from bookstore to mappings")
 	help.WriteString(`
-With no SUITE the first runs. A missed target gives exit code 1. Targets apply at
---scale 1 only. The page that --report writes states each suite's method.`)
+With no SUITE the first runs, which takes two minutes. Each of the three applications
+takes about four, with 8 GB of memory and 3 GB of disk. A missed target gives exit
+code 1. The targets of ideal and the applications apply at --scale 1 only, and not
+to fewer or shorter trials. The page that --report writes states each suite's method.`)
 	return help.String()
 }

@@ -19,6 +19,7 @@ func pageOf(text string) Page {
 			result := Summarize(text, text, Unit(text), []Round{{x, 4}, {x, 5}})
 			result.Suite, result.Point = suite, Point{Series: text, Label: text, X: x, ReferenceX: 4}
 			result.Details = []Detail{{Name: text, Unit: Unit(text), Ours: 1, Peer: 2}}
+			result.Note = text
 			result.Judge(Target{AtLeast: 1})
 			page.Results = append(page.Results, result)
 		}
@@ -87,5 +88,18 @@ func TestLineRunsThroughTheReferenceToScale(t *testing.T) {
 	dx, dy := (dots[0].X+dots[2].X)/2-dots[1].X, (dots[0].Y+dots[2].Y)/2-dots[1].Y
 	if dx*dx+dy*dy > 0.01 {
 		t.Errorf("the reference is not midway: %+v", dots)
+	}
+}
+
+func TestAnUnplottedResultKeepsItsRowAndNote(t *testing.T) {
+	plotted := Result{Suite: "s", Measure: "plotted", Ours: 1}
+	aside := Result{Suite: "s", Measure: "aside", Ours: 2, Unplotted: true, Note: "a remark"}
+	page := render(t, Page{Sections: []Section{{Suite: "s"}}, Results: []Result{aside, plotted}})
+	if bars := strings.Count(page, "<rect"); bars != 1 || !strings.Contains(page, "<td>aside</td>") || !strings.Contains(page, aside.Note) {
+		t.Errorf("want one bar, the row and its note; got %d bars in\n%s", bars, page)
+	}
+	var table strings.Builder
+	if err := WriteTable(&table, []Result{aside}); err != nil || !strings.HasSuffix(table.String(), "1  a remark\n") {
+		t.Errorf("got error %v and\n%s", err, table.String())
 	}
 }

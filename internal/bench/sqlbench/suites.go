@@ -38,20 +38,25 @@ func DefaultOptions() Options {
 // Suite is a set of measures that can be run by its name.
 type Suite struct {
 	report.Section
-	run func(context.Context, Options) ([]report.Result, error)
+	// Paper is set for a part of the paper's evaluation.
+	Paper bool
+	run   func(context.Context, Options) ([]report.Result, error)
 }
+
+// Paper stands for the suites that repeat the paper's evaluation.
+const Paper = "paper"
 
 // Suites lists all, the default one first.
 func Suites() []Suite {
 	return []Suite{
-		{pgbenchSection, runPgbench},
-		{ideal.Section, runIdeal},
+		{Section: pgbenchSection, run: runPgbench},
+		{Section: ideal.Section, run: runIdeal},
 		application("bookstore", "Users of a bookstore, over a slow link", webapp.Bookstore),
 		application("auction", "Users of an auction, over a slow link", webapp.Auction),
 		application("bboard", "Users of a bulletin board, over a slow link", webapp.BulletinBoard),
 		computed(privacy.EqualitySection, privacy.Equality),
 		computed(privacy.OrderSection, privacy.Order),
-		{matching.Section, runMatching},
+		{Section: matching.Section, run: runMatching},
 	}
 }
 
@@ -72,7 +77,7 @@ func runIdeal(ctx context.Context, o Options) ([]report.Result, error) {
 }
 
 func application(name, title string, build func(scale float64) *webapp.Application) Suite {
-	return Suite{capacity.Section(name, title), func(ctx context.Context, o Options) ([]report.Result, error) {
+	return Suite{Section: capacity.Section(name, title), Paper: true, run: func(ctx context.Context, o Options) ([]report.Result, error) {
 		defaults := DefaultOptions()
 		return capacity.Run(ctx, capacity.Options{
 			Program: o.Program, Suite: name, Application: build, Scale: o.Scale, Trials: o.Trials, Window: o.Window,
@@ -82,7 +87,7 @@ func application(name, title string, build func(scale float64) *webapp.Applicati
 }
 
 func computed(section report.Section, compute func() []report.Result) Suite {
-	return Suite{section, func(context.Context, Options) ([]report.Result, error) { return compute(), nil }}
+	return Suite{Section: section, Paper: true, run: func(context.Context, Options) ([]report.Result, error) { return compute(), nil }}
 }
 
 func runMatching(ctx context.Context, o Options) ([]report.Result, error) {

@@ -104,11 +104,11 @@ func Run(ctx context.Context, o Options) (_ []report.Result, err error) {
 			return nil, err
 		}
 	}
-	exact, err := sites[len(sites)-1].exactTemplates(ctx)
+	exact, err := sites[len(sites)-1].exactTemplates(ctx, o.Suite)
 	if err != nil {
 		return results(sites, o), err
 	}
-	return append(results(sites, o), exact.result(o.Suite)), nil
+	return append(results(sites, o), exact), nil
 }
 
 // load fills one database, and copies it for the other configurations.

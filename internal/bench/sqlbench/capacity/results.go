@@ -24,6 +24,7 @@ const (
 func Section(suite, title string) report.Section {
 	return report.Section{
 		Suite: suite, Title: title, Quantity: "capacity", PlotFigures: true, PlotDetail: hitsDetail,
+		Published: "clues raised the users of all three applications, and Opportunistic did best; 82 of their 94 templates fit the paper's model.",
 		Method: "The most users for whom 90% of interactions take under 2 s. Users think for 7 s on average, and share 200 " +
 			"connections with prepared statements. The application, gateway, NATS and edge are at one end of a link, and PostgreSQL " +
 			"and home at the other. Each direction takes 100 ms and carries 2 Mbit/s for all connections together, packet headers " +
