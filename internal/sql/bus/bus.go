@@ -74,6 +74,7 @@ func connect(config Config, options ...nats.Option) (*Conn, error) {
 		nats.Name("cloakroom"), nats.RetryOnFailedConnect(true), nats.MaxReconnects(-1), nats.IgnoreAuthErrorAbort(),
 		nats.ReconnectWait(reconnectWait), nats.ReconnectJitter(reconnectWait/2, reconnectWait/2), nats.ReconnectBufSize(-1),
 		nats.PingInterval(pingInterval), nats.FlusherTimeout(writeTimeout), nats.CustomInboxPrefix(c.inbox()),
+		nats.NoEcho(), // or the feed would cross home's link twice
 		// An untrusted server must not send us, or our credentials, to other addresses.
 		nats.IgnoreDiscoveredServers(), nats.NoCallbacksAfterClientClose(),
 		nats.ConnectHandler(c.connected), nats.ReconnectHandler(c.connected),

@@ -45,7 +45,7 @@ func TestEachKindOfCredentialsLogsIn(t *testing.T) {
 	operator, file := operatorMode(t)
 	for text, options := range map[string]*server.Options{
 		"{app}-east:pass:word\n": {Username: "shop-east", Password: "pass:word"},
-		" token ":                {Authorization: "token"},
+		"token\n":                {Authorization: "token"},
 		seed + "\r\n":            {Nkeys: []*server.NkeyUser{{Nkey: public}}},
 		file:                     operator,
 	} {

@@ -19,12 +19,6 @@ const ordersSchema = itemsSchema + `CREATE TABLE orders (sql text);
 
 func order(sql string) string { return "INSERT INTO orders VALUES ($o$" + sql + "$o$)" }
 
-func newDigestFixture(t *testing.T, schema string) *fixture {
-	d := newDatabase(t, sharedServer(t), schema)
-	d.direct.do(probe.SetupSQL())
-	return d.cached()
-}
-
 func (l *link) count(text string) int {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -32,7 +26,7 @@ func (l *link) count(text string) int {
 }
 
 func TestAfterAWriteADigestStandsInForTheProbe(t *testing.T) {
-	f := newDigestFixture(t, ordersSchema)
+	f := newFixture(t, ordersSchema)
 	upstream := newLink(t, f.server.Address)
 	f = f.withGateway(f.home, f.edge, lookaside.Options{MaxAge: time.Hour}, func(g *gateway.Gateway) {
 		_, port, _ := net.SplitHostPort(upstream.address)
@@ -65,7 +59,7 @@ func TestAfterAWriteADigestStandsInForTheProbe(t *testing.T) {
 }
 
 func TestTheDigestShowsWhatATriggerDidToTheSession(t *testing.T) {
-	f := newDigestFixture(t, ordersSchema+`CREATE SCHEMA other; CREATE TABLE other.items AS SELECT 1 id, 'other' name;
+	f := newFixture(t, ordersSchema+`CREATE SCHEMA other; CREATE TABLE other.items AS SELECT 1 id, 'other' name;
 		CREATE TABLE blobs (id int PRIMARY KEY, data bytea); INSERT INTO blobs VALUES (1, 'a')`)
 	for _, test := range []struct{ change, query, before, after string }{
 		{"SET search_path = other", firstName, "one", "other"},
@@ -81,7 +75,7 @@ func TestTheDigestShowsWhatATriggerDidToTheSession(t *testing.T) {
 }
 
 func TestTheDigestVouchesForNoStatementThatWasReplaced(t *testing.T) {
-	f := newDigestFixture(t, ordersSchema)
+	f := newFixture(t, ordersSchema)
 	for _, probedSinceParse := range []bool{false, true} {
 		c := f.connect()
 		f.warm(c, firstName, "one")

@@ -81,10 +81,8 @@ func newNATSCluster(t *testing.T) *natsCluster {
 	return c
 }
 
-func (c *natsCluster) write(name string, content []byte) (path string) {
-	path = filepath.Join(c.dir, name)
-	must(c.t, os.WriteFile(path, content, 0o600))
-	return path
+func (c *natsCluster) write(name string, content []byte) {
+	must(c.t, os.WriteFile(filepath.Join(c.dir, name), content, 0o600))
 }
 
 // certify writes a certificate that is its own authority.

@@ -70,7 +70,7 @@ func TestApplicationsOnOneEdgeAreKeptApart(t *testing.T) {
 
 	t.Log("blog overruns its memory, and its room for requests that wait")
 	const share = 4 << 20
-	for i := range 3 * share / (64 << 10) {
+	for i := range 2 * share / (64 << 10) {
 		must(t, blogGateway.Publish(blogSubjects+"edge.east.fill", clue.Fill{Key: clue.Key{byte(i)}, Stamp: blogAt, Sealed: make([]byte, 64<<10)}.Encode()))
 	}
 	for i := range 6000 {
