@@ -88,14 +88,28 @@ func TestDatabaseCluesDropOnlyWhatChanged(t *testing.T) {
 	if f.home.FailedLookups() > f.home.Lookups()/2 {
 		t.Errorf("%d of %d lookups failed", f.home.FailedLookups(), f.home.Lookups())
 	}
-	eventually(t, "home lists the join as exact", func() bool {
-		for _, live := range f.home.Templates() {
-			if strings.Contains(live.SQL, "items i , users u") && live.Hits > 0 && live.MissTime > 0 {
-				return live.Plan.Exact
-			}
+}
+
+func TestAPlanSaysWhetherItsCluesAreExact(t *testing.T) {
+	f := newFixture(t, auctionSchema)
+	for sql, want := range map[string]bool{
+		"SELECT i.id FROM items i JOIN users u ON seller = u.id WHERE category = $1 AND ends >= $2 AND region = $3": true,
+		"SELECT price FROM items WHERE category = $1 ORDER BY ends LIMIT $2 OFFSET $3":                              true,
+		"SELECT sum(price) FROM items WHERE seller = ANY ($1)":                                                      true,
+		"SELECT id FROM items WHERE category = $1 AND note LIKE $2":                                                 false,
+		"SELECT id FROM items WHERE category = $1 ORDER BY note LIMIT $2":                                           false,
+		"SELECT i.id FROM items i JOIN users u ON seller = karma WHERE region = $1":                                 false,
+	} {
+		var p *plan.Plan
+		eventually(t, "a plan", func() bool {
+			barrier, _ := f.home.Barrier(t.Context())
+			p, _ = f.home.Plan(t.Context(), plan.Template{Version: plan.Version, Epoch: barrier.Position.Epoch, SQL: sql, Schemas: "{public}"})
+			return p != nil
+		})
+		if p.Refusal != "" || p.Exact != want {
+			t.Errorf("%s: exact is %v %s", sql, p.Exact, p.Refusal)
 		}
-		return false
-	})
+	}
 }
 
 // The steps of each case follow a round at once, so they nearly always share the next.

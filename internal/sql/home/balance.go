@@ -80,10 +80,12 @@ func (b *balance) looked(now time.Time, cost time.Duration, savings []plan.Savin
 	b.fade(now)
 	b.sample, b.cost = b.sample+float64(len(savings)), b.cost+cost.Seconds()
 	for _, saving := range savings {
-		if saving == plan.SavesOne {
+		switch saving {
+		case plan.SavesOne:
 			b.savedOne++
-		} else if saving == plan.SavesMany {
+		case plan.SavesMany:
 			b.savedMany++
+		case plan.SavesNothing:
 		}
 	}
 }

@@ -19,9 +19,9 @@ const (
 	maxWatches = 256
 	// maxHistory bounds the tags that are kept for audits.
 	maxHistory = 1 << 20
-	// maxPlanBytes bounds the plans that are kept. Reads of others credit no lookups.
-	maxPlanBytes = 64 << 20
-	readOverhead = 2 << 10
+	// maxTemplateBytes bounds the templates whose reads are credited to their watches.
+	maxTemplateBytes = 16 << 20
+	templateOverhead = 256
 )
 
 // epoch is what home knows since everything was last voided.
@@ -32,14 +32,14 @@ type epoch struct {
 	// looksUp is set once a watch may want a lookup.
 	looksUp atomic.Bool
 
-	mu        sync.Mutex
-	seq       uint64
-	byName    map[string]*watch
-	plans     map[string]planned
-	planBytes int
-	byTable   map[uint32][]*watch
-	history   []clue.Batch
-	kept      int
+	mu            sync.Mutex
+	seq           uint64
+	byName        map[string]*watch
+	byTemplate    map[string][]*watch
+	templateBytes int
+	byTable       map[uint32][]*watch
+	history       []clue.Batch
+	kept          int
 }
 
 type watch struct {
@@ -50,17 +50,11 @@ type watch struct {
 
 func (w *watch) looksUp() bool { return len(w.Sources)+len(w.Joins) > 0 }
 
-// planned is a template's plan, with the watches that its reads are credited to.
-type planned struct {
-	plan    *plan.Plan
-	watches []*watch
-}
-
 func newEpoch(key seal.Key, p *policy.Policy) *epoch {
 	id := clue.Epoch(rand.Uint64() | 1)
 	return &epoch{
 		id: id, tagger: plan.NewTagger(key, id), policy: p,
-		byName: map[string]*watch{}, plans: map[string]planned{}, byTable: map[uint32][]*watch{},
+		byName: map[string]*watch{}, byTemplate: map[string][]*watch{}, byTable: map[uint32][]*watch{},
 	}
 }
 
@@ -81,9 +75,9 @@ func (e *epoch) watch(template usage.Template, p *plan.Plan) {
 		}
 	}
 	name := template.Name()
-	if _, known := e.plans[name]; !known && e.planBytes < maxPlanBytes {
-		e.plans[name] = planned{p, watches}
-		e.planBytes += len(name) + readOverhead*(1+len(p.Reads))
+	if _, known := e.byTemplate[name]; !known && e.templateBytes < maxTemplateBytes {
+		e.byTemplate[name] = watches
+		e.templateBytes += len(name) + templateOverhead
 	}
 }
 
@@ -112,10 +106,10 @@ func (e *epoch) newestWatch() (id uint64) {
 	return uint64(len(e.byName))
 }
 
-func (e *epoch) planned(template usage.Template) planned {
+func (e *epoch) watchesFor(template usage.Template) []*watch {
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	return e.plans[template.Name()]
+	return e.byTemplate[template.Name()]
 }
 
 func (e *epoch) watchesOf(table uint32) []*watch {

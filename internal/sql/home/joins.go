@@ -17,8 +17,8 @@ type version struct {
 // the join's column at some time since the last round: those of the old snapshot,
 // and those that the stream has shown since. A result may have been read between
 // any two commits, so each of them may have met the changed row. A value with too
-// many partners is left out.
-func (c *clues) partners(ctx context.Context, join *plan.Join, values, columns []string) (_ map[string][]plan.Row, ok bool) {
+// many partners is left out, and so are all if something is unknown.
+func (c *clues) partners(ctx context.Context, join *plan.Join, values, columns []string) map[string][]plan.Row {
 	byValue, keys := map[string][]plan.Row{}, [][]string(nil)
 	for _, value := range values {
 		if _, listed := byValue[value]; !listed {
@@ -27,11 +27,11 @@ func (c *clues) partners(ctx context.Context, join *plan.Join, values, columns [
 	}
 	for _, source := range join.Sources {
 		if c.streamed[source.OID].whole {
-			return nil, false
+			return nil
 		}
 		found, ok := c.rows(ctx, source, equalTo(join.To), keys, columns, fanOut(columns))
 		if !ok {
-			return nil, false
+			return nil
 		}
 		for i, rows := range found {
 			byValue[keys[i][0]] = append(byValue[keys[i][0]], rows...)
@@ -39,7 +39,7 @@ func (c *clues) partners(ctx context.Context, join *plan.Join, values, columns [
 		for _, change := range c.streamed[source.OID].rows {
 			value, known := change.New[join.To.Name]
 			if change.New != nil && !known {
-				return nil, false
+				return nil
 			}
 			if rows, wanted := byValue[string(value.Data)]; wanted && known && !value.Null {
 				byValue[string(value.Data)] = append(rows, change.New)
@@ -51,7 +51,7 @@ func (c *clues) partners(ctx context.Context, join *plan.Join, values, columns [
 			delete(byValue, value)
 		}
 	}
-	return byValue, true
+	return byValue
 }
 
 // fanOut is one more than is allowed, unless it only matters whether there is a row.
@@ -76,7 +76,7 @@ func (c *clues) findTuples(ctx context.Context, w *watch, versions []version) {
 				values = append(values, key...)
 			}
 		}
-		partners, _ := c.partners(ctx, join, values, w.JoinedColumns(i+1))
+		partners := c.partners(ctx, join, values, w.JoinedColumns(i+1))
 		for _, v := range versions {
 			if v.found.Joined {
 				v.found.Tuples, v.found.Joined = extend(v.found.Tuples, join.From, partners)
@@ -111,7 +111,7 @@ func (c *clues) unreferenced(ctx context.Context, referrer *plan.Join, changes [
 			inserted[i], values = key[0], append(values, key[0])
 		}
 	}
-	partners, _ := c.partners(ctx, referrer, values, nil)
+	partners := c.partners(ctx, referrer, values, nil)
 	marked := map[int]bool{}
 	for i, value := range inserted {
 		rows, found := partners[value]

@@ -24,8 +24,6 @@ type request struct {
 	Template *plan.Template `json:",omitempty"`
 	Charge   *plan.Charge   `json:",omitempty"`
 	Report   *usage.Report  `json:",omitempty"`
-	// UsageFrom asks for the live templates, from this one on.
-	UsageFrom *int `json:",omitempty"`
 }
 
 type reply struct {
@@ -33,7 +31,6 @@ type reply struct {
 	Barrier plan.Barrier `json:",omitzero"`
 	Plan    *plan.Plan   `json:",omitempty"`
 	Proved  bool
-	Usage   *usagePage `json:",omitempty"`
 }
 
 type envelopes struct{ requests, replies *seal.Envelopes }
@@ -61,8 +58,10 @@ func Handler(ctx context.Context, key seal.Key, home lookaside.Home) func(sealed
 			answer.Plan, err = home.Plan(ctx, *asked.Template)
 		case asked.Charge != nil:
 			answer.Proved, err = home.Judge(ctx, *asked.Charge)
-		case asked.Report != nil || asked.UsageFrom != nil:
-			answer.Usage, err = answerUsage(ctx, home, asked)
+		case asked.Report != nil:
+			if sink, ok := home.(usage.Sink); ok {
+				err = sink.Report(ctx, *asked.Report)
+			}
 		default:
 			answer.Barrier, err = home.Barrier(ctx)
 		}
@@ -112,6 +111,12 @@ func (c *Client) Barrier(ctx context.Context) (plan.Barrier, error) {
 func (c *Client) Plan(ctx context.Context, template plan.Template) (*plan.Plan, error) {
 	answer, err := c.ask(ctx, request{Template: &template})
 	return answer.Plan, err
+}
+
+// Report gives home a gateway's figures.
+func (c *Client) Report(ctx context.Context, report usage.Report) error {
+	_, err := c.ask(ctx, request{Report: &report})
+	return err
 }
 
 // Judge asks home whether a charge is proved.
