@@ -60,7 +60,7 @@ type Options struct {
 	Application func(scale float64) *webapp.Application
 	// Scale applies to the tables and the warm-up.
 	Scale float64
-	// Trials is how many the search makes, unless it needs more to bracket the answer.
+	// Trials is how many the search makes, unless it needs more to bracket the answer closely.
 	// Window is the timed part of each.
 	Trials int
 	Window time.Duration

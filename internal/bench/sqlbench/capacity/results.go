@@ -92,6 +92,8 @@ func (s *search) limit() string {
 		return "not reached, so this is a lower bound"
 	case t.machineBusy >= saturated:
 		return fmt.Sprintf("perhaps this machine, not the link: its CPUs were %.0f%% busy", 100*t.machineBusy)
+	case t.leaseLost:
+		return "the link's bandwidth, with a queue so long that the gateway lost its lease"
 	case t.linkBusy >= saturated:
 		return "the link's bandwidth"
 	case float64(t.queued) > (1-promptShare)*float64(len(t.times)):

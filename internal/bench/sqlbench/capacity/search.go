@@ -13,6 +13,8 @@ import (
 const (
 	// firstStep is squared at each step that does not bracket the answer.
 	firstStep = 1.12
+	// widestBracket is the most that a search settles for while it has trials to spare.
+	widestBracket = 1.15
 	// mostUsers bounds the memory of a search that never fails.
 	mostUsers = 50_000
 	// usersPerCPU keep one about two thirds busy.
@@ -48,7 +50,7 @@ func (s *search) users() float64 {
 }
 
 // next returns the users to try, or 0 if the search is over. It makes up to twice
-// the trials that are asked for, if that is what it takes to bracket the answer.
+// the trials that are asked for, if that is what it takes to bracket the answer closely.
 func (s *search) next(guess, trials int) int {
 	step := math.Pow(firstStep, math.Exp2(float64(len(s.all)-1)))
 	switch {
@@ -60,7 +62,9 @@ func (s *search) next(guess, trials int) int {
 		return int(float64(s.failed.users) / min(step, 4))
 	case s.failed == nil && s.passed.users < mostUsers:
 		return int(min(math.Ceil(float64(s.passed.users)*min(step, 4)), mostUsers))
-	case s.failed == nil || len(s.all) >= trials || s.failed.users == s.passed.users+1:
+	case s.failed == nil || s.failed.users == s.passed.users+1:
+		return 0
+	case len(s.all) >= trials && float64(s.failed.users) <= widestBracket*float64(s.passed.users):
 		return 0
 	}
 	return (s.passed.users + s.failed.users) / 2
@@ -91,6 +95,9 @@ func (s *site) findCapacity(ctx context.Context, o Options, turns turns, bar *pr
 	defer s.link.Slow(false)
 	// Start with the users that would just fill the link, or keep the pool busy.
 	perSecond := min(bitsPerSecond/8/s.demand.perInteraction(), float64(cap(s.pool))/(2*latency).Seconds())
+	if s.clues == "none" {
+		perSecond /= 2 // far more of its fills come too late than in the warm-up
+	}
 	guess := int(perSecond * (meanThink + 4*latency).Seconds())
 	for users := s.search.next(guess, o.Trials); users != 0; users = s.search.next(guess, o.Trials) {
 		if err := s.awaitLease(ctx); err != nil {

@@ -21,7 +21,7 @@ func searched(capacity, guess int) search {
 }
 
 func TestTheSearchFindsTheCapacity(t *testing.T) {
-	for _, c := range []struct{ capacity, guess, trials int }{{1500, 1400, 3}, {1500, 1600, 3}, {1500, 1200, 3}, {1500, 2100, 4}, {0, 5, 6}} {
+	for _, c := range []struct{ capacity, guess, trials int }{{1500, 1400, 3}, {1500, 1600, 3}, {1500, 1200, 4}, {1500, 2100, 5}, {0, 5, 6}} {
 		s := searched(c.capacity, c.guess)
 		if miss := float64(c.capacity) - s.users(); miss < 0 || miss > math.Ceil(0.05*float64(c.capacity)) || len(s.all) > c.trials {
 			t.Errorf("%+v: found %v in %d trials", c, s.users(), len(s.all))
@@ -45,6 +45,7 @@ func TestTheLimitIsNamed(t *testing.T) {
 	for want, failed := range map[string]trial{
 		"this machine": {usage: usage{machineBusy: 0.9, linkBusy: 1}},
 		"bandwidth":    {usage: usage{machineBusy: 0.5, linkBusy: 1}},
+		"lease":        {usage: usage{linkBusy: 1, leaseLost: true}},
 		"pool":         {queued: 5, times: make([]time.Duration, 10)},
 		"round trips":  {},
 	} {

@@ -24,6 +24,8 @@ type usage struct {
 	bytes float64
 	// These are shares, from 0 to 1.
 	linkBusy, machineBusy, hits float64
+	// leaseLost is set if home's answers came too late for the gateway.
+	leaseLost bool
 }
 
 func (s *site) read(ctx context.Context) (r reading, err error) {
@@ -40,6 +42,7 @@ func (r reading) since(earlier reading) usage {
 	u.linkBusy = min(8*u.bytes/bitsPerSecond/r.taken.Sub(earlier.taken).Seconds(), 1)
 	u.machineBusy = 1 - (r.idleTicks-earlier.idleTicks)/max(r.allTicks-earlier.allTicks, 1)
 	u.hits = gateway["hits_total"] / max(gateway["hits_total"]+gateway["misses_total"]+gateway["bypasses_total"]+gateway["audits_total"], 1)
+	u.leaseLost = gateway["unconfirmed_writes_total"] > 0
 	return u
 }
 
