@@ -65,7 +65,7 @@ func showFSProgress(out io.Writer) (show check.Progress, finish func()) {
 // fsText is what a command prints unless it is asked for JSON.
 type fsText struct{ strings.Builder }
 
-func (t *fsText) line(format string, args ...any) { fmt.Fprintf(t, format+"\n", args...) }
+func (t *fsText) line(format string, args ...any) { fmt.Fprintf(&t.Builder, format+"\n", args...) }
 
 func fsMiB(bytes int64) string { return fmt.Sprintf("%.1f MiB", float64(bytes)/(1<<20)) }
 

@@ -90,7 +90,7 @@ func TestRepairAfterAKillAndUnderAMount(t *testing.T) {
 	m.Kill()
 	s.loseAll()
 	s.run(0, "repair")
-	m = s.mount()
+	s.mount()
 	s.loseAll()
 	s.run(3, "check")
 	expectText(t, s.run(0, "repair", "--parity", "1"), "repaired the object roots/", "New parity: 1.0 MiB")

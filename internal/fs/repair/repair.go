@@ -70,7 +70,7 @@ func Closed(ctx context.Context, statePath string, vo volume.Options, o Options)
 		return newReport(mended), err
 	}
 	f, err := vfs.Open(ctx, statePath, vo)
-	if advised, ok := errors.AsType[volume.Advised](err); ok {
+	if advised, ok := errors.AsType[volume.AdvisedError](err); ok {
 		report := newReport(mended)
 		report.Damage = append(report.Damage, damageAtTop(err))
 		return report, fmt.Errorf("%w. That is more than the parity can rebuild. Put the store's objects back and repair again; "+

@@ -91,9 +91,15 @@ func (s *site) withCopiedState() *site {
 
 // clone is what a power cut would leave now.
 func (s *site) clone() *site {
-	other := s.withCopiedState()
-	other.store = fstest.NewMemory(s.store.Objects())
-	return other
+	for {
+		before, err := os.Stat(filepath.Join(s.state, parityFile))
+		other := s.withCopiedState()
+		other.store = fstest.NewMemory(s.store.Objects())
+		// Deletions go on in the background, and show in the parity first.
+		if after, _ := os.Stat(filepath.Join(s.state, parityFile)); err != nil || os.SameFile(before, after) && before.Size() == after.Size() {
+			return other
+		}
+	}
 }
 
 func tryPut(f *vfs.FS, name string, data []byte) error {

@@ -94,7 +94,7 @@ func TestRollbackBeyondReachLeavesTheOlderVersionWhole(t *testing.T) {
 
 func TestRepairUnderAMountHealsCachedDamage(t *testing.T) {
 	s := stocked(t)
-	s.options.BlockCache = 8 << 20
+	s.options.BlockCache = 64 << 20
 	objects := s.store.Objects()
 	for name, object := range objects {
 		if len(object) == 16*pack.SliceSize {

@@ -39,17 +39,17 @@ func (v *Volume) WarnOfParity() {
 
 // Advise adds what to do about it to an error that means tampering or loss.
 func Advise(err error) error {
-	if errors.Is(err, integrity.ErrTampered) && !errors.As(err, new(Advised)) {
-		return Advised{err}
+	if errors.Is(err, integrity.ErrTampered) && !errors.As(err, new(AdvisedError)) {
+		return AdvisedError{err}
 	}
 	return err
 }
 
-// Advised is an error from Advise.
-type Advised struct{ Cause error }
+// AdvisedError is an error from Advise.
+type AdvisedError struct{ Cause error }
 
-func (a Advised) Unwrap() error { return a.Cause }
-func (a Advised) Error() string {
+func (a AdvisedError) Unwrap() error { return a.Cause }
+func (a AdvisedError) Error() string {
 	return a.Cause.Error() + "; 'cloakroom fs repair' rebuilds what the parity can"
 }
 
