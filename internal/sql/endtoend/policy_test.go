@@ -72,12 +72,14 @@ func TestAPolicyChangesWhileRunning(t *testing.T) {
 	wantDropped(0)
 	rewrite("comments.story nothing")
 	wantDropped(0, 1)
-	rewrite("\ncomments.stroy nothing")
-	wantProblem(`line 2: table "comments" has no column "stroy"`)
+	rewrite("\ncomments.tale nothing")
+	wantProblem(`line 2: table "comments" has no column "tale"`)
 	rewrite("comments.body nothing")
 	must(t, p.source.Health())
 	wantDropped(0)
-	p.awaitPolicy(func() { p.client.do("ALTER TABLE items RENAME kind TO sort; ALTER TABLE comments RENAME body TO words") })
+	p.awaitPolicy(func() {
+		p.client.do("ALTER TABLE items RENAME kind TO sort; ALTER TABLE comments RENAME body TO words")
+	})
 	if err := p.source.Health(); err == nil || len(p.queryTags("SELECT id FROM comments WHERE words = 'a'")) != len(p.queryTags(firstName)) {
 		t.Errorf("a column escaped its rule under a new name: %v", err)
 	}

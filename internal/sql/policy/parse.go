@@ -41,11 +41,11 @@ func (p *Policy) Text() (name, text string) {
 }
 
 func (p *Policy) errorAt(number int, err error) error {
-	return &Mistake{fmt.Errorf("%s, line %d: %w", p.name, number, err)}
+	return &MistakeError{fmt.Errorf("%s, line %d: %w", p.name, number, err)}
 }
 
-// Mistake is an error in a policy, as opposed to one in reaching the database.
-type Mistake struct{ error }
+// MistakeError is an error in a policy, as opposed to one in reaching the database.
+type MistakeError struct{ error }
 
 // Parse reads a policy whose lines end in line feeds. Errors begin with name.
 func Parse(name, text string) (*Policy, error) {
@@ -66,7 +66,7 @@ func Parse(name, text string) (*Policy, error) {
 	}
 	if len(p.lines) == 0 {
 		// A file that is being rewritten must not pass for the default policy.
-		return nil, &Mistake{fmt.Errorf(`%s has no rules; for the default policy, write "* prefixes"`, name)}
+		return nil, &MistakeError{fmt.Errorf(`%s has no rules; for the default policy, write "* prefixes"`, name)}
 	}
 	return p, nil
 }

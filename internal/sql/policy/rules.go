@@ -85,7 +85,7 @@ func (p *Policy) Apply(ctx context.Context, conn *pgx.Conn, analyze func(*Rules)
 	return err
 }
 
-// Bind returns a Mistake if the policy does not fit the database.
+// Bind returns a MistakeError if the policy does not fit the database.
 func (p *Policy) Bind(ctx context.Context, conn *pgx.Conn) (*Rules, error) {
 	if p == nil {
 		return nil, nil

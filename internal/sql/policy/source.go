@@ -45,7 +45,7 @@ type Source struct {
 func Load(path string) (*Policy, error) {
 	text, err := textfile.Read(path)
 	if err != nil {
-		return nil, &Mistake{err}
+		return nil, &MistakeError{err}
 	}
 	return Parse(path, text)
 }
@@ -60,7 +60,7 @@ func Open(ctx context.Context, path string, connect func(context.Context) (*pgx.
 	s := &Source{path: path, connect: connect, parsed: p, lastRead: p.text, tallies: map[columnID]*tally{}}
 	s.current.Store(p)
 	defer s.hangUp()
-	if s.rules, err = s.bind(ctx, p); errors.As(err, new(*Mistake)) {
+	if s.rules, err = s.bind(ctx, p); errors.As(err, new(*MistakeError)) {
 		return nil, err
 	}
 	return s, nil
@@ -117,7 +117,7 @@ func (s *Source) poll(ctx context.Context) {
 		return
 	}
 	rules, err := s.bind(ctx, p)
-	if errors.As(err, new(*Mistake)) {
+	if errors.As(err, new(*MistakeError)) {
 		s.refuse(err)
 		return
 	}
