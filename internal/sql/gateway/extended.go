@@ -151,7 +151,7 @@ func (s *session) lookupBatch(c chance, read lookaside.Read, messages []byte) []
 		}
 	}
 	s.identity = id
-	return s.lookup(c, p, read.Statement, formats)
+	return s.lookup(c, p, read, formats)
 }
 
 // check adds a Describe to a batch, which tells the parameters' types if the

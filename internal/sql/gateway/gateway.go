@@ -30,6 +30,8 @@ type Gateway struct {
 	// TLS, if set, is required of clients.
 	TLS   *tls.Config
 	Cache *lookaside.Cache
+
+	flights flights
 }
 
 // Serve runs until ctx ends, and then closes every connection.
@@ -79,5 +81,5 @@ func (g *Gateway) serveClient(ctx context.Context, conn net.Conn) {
 		return
 	}
 	// This relays a cancel request too: the server acts on it and hangs up.
-	newSession(g.Cache, client, server, startup).run()
+	newSession(g.Cache, &g.flights, client, server, startup).run()
 }

@@ -76,7 +76,7 @@ func (s *session) simpleQuery(query wire.Message) error {
 	}
 	p := planIn(s.cache, c.lease, c.environment, read)
 	s.parameters, s.identity = s.parameters[:0], append(s.identity[:0], query...)
-	if response := s.lookup(c, p, read.Statement, nil); response != nil {
+	if response := s.lookup(c, p, read, nil); response != nil {
 		s.debt = debt{staleStatement: true, stalePortal: true}
 		s.mirror.setUnnamed(nil)
 		return s.out.answer(response, c.status)
@@ -87,19 +87,29 @@ func (s *session) simpleQuery(query wire.Message) error {
 
 // lookup takes the request's messages in s.identity, and its bound values in
 // s.parameters. If it returns nothing, the request must be sent next.
-func (s *session) lookup(c chance, p *plan.Plan, read *statement.Statement, formats []uint32) []byte {
+func (s *session) lookup(c chance, p *plan.Plan, read lookaside.Read, formats []uint32) []byte {
 	bound := len(s.parameters)
-	for _, literal := range read.Literals {
+	for _, literal := range read.Statement.Literals {
 		s.parameters = append(s.parameters, canon.Value{Data: []byte(literal.Value)})
 	}
-	if p == nil || p.Refusal != "" || bound != read.Parameters || !s.allows(c.environment) || !timeless(p, s.parameters) {
+	if p == nil || p.Refusal != "" || bound != read.Statement.Parameters || !s.allows(c.environment) || !timeless(p, s.parameters) {
 		s.cache.Counters.Bypasses.Add(1)
 		return nil
+	}
+	// A transaction may hold a lock that the other query needs, and a wait may trip an idle timeout.
+	flight := nameFlight(c.environment.identity, s.identity)
+	if c.status == statusIdle && c.environment.patience == 0 && s.flights.await(flight) {
+		if lease := s.cache.Lease(); planIn(s.cache, lease, c.environment, read) == p {
+			c.lease = lease
+		}
 	}
 	response, fetch := s.results.Lookup(lookaside.Request{
 		Lease: c.lease, Plan: p, Session: c.environment.identity, Statement: s.identity, Parameters: s.parameters, Formats: formats,
 	})
 	switch {
+	case fetch != nil && fetch.Fills():
+		land := s.flights.begin(flight)
+		s.mirror.record(&recording{finish: func(response []byte) { fetch.Finish(response); land() }}, false)
 	case fetch != nil:
 		s.mirror.record(&recording{finish: fetch.Finish}, false)
 	case response == nil:

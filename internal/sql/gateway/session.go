@@ -18,6 +18,7 @@ const writeBuffer = 8 << 10
 
 type session struct {
 	cache          *lookaside.Cache
+	flights        *flights
 	client, server net.Conn
 	ended          chan struct{}
 
@@ -42,9 +43,9 @@ type session struct {
 	parameters []canon.Value
 }
 
-func newSession(cache *lookaside.Cache, client, server net.Conn, startup []byte) *session {
+func newSession(cache *lookaside.Cache, flights *flights, client, server net.Conn, startup []byte) *session {
 	s := &session{
-		cache: cache, client: client, server: server, ended: make(chan struct{}),
+		cache: cache, flights: flights, client: client, server: server, ended: make(chan struct{}),
 		requests: wire.NewReader(client), upstream: bufio.NewWriterSize(server, writeBuffer), results: cache.NewClient(),
 	}
 	s.out.conn, s.out.cache = client, cache
