@@ -80,9 +80,9 @@ func (s *search) details() []report.Detail {
 func (s *search) note() string {
 	var trials []string
 	for _, t := range s.all {
-		trials = append(trials, fmt.Sprintf("%d (%.2f s)", t.users, t.percentile().Seconds()))
+		trials = append(trials, fmt.Sprintf("%d (%.2f s, %.0f%%)", t.users, t.percentile().Seconds(), 100*t.machineBusy))
 	}
-	return "limit: " + s.limit() + "; users tried (90th percentile): " + strings.Join(trials, ", ")
+	return "limit: " + s.limit() + "; users tried (90th percentile, CPU busy): " + strings.Join(trials, ", ")
 }
 
 // limit names what the smallest failing trial ran out of.
