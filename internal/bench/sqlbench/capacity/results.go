@@ -10,8 +10,8 @@ import (
 )
 
 const (
-	usersUnit  report.Unit = "users"
-	hitsDetail             = "statements answered by the cache"
+	usersUnit  = report.Unit("users")
+	hitsDetail = "statements answered by the cache"
 
 	timesNoCache = 5
 	shareOfBest  = 0.95

@@ -12,8 +12,6 @@ import (
 // parameter: a query that called now() would never be cached.
 var today = time.Date(2007, time.April, 15, 0, 0, 0, 0, time.UTC)
 
-const itemsInList = 25
-
 type auction struct {
 	item, category, region func(*rand.Rand) int
 }
@@ -43,12 +41,12 @@ func Auction(scale float64) *Application {
 func (a auction) browseCategory(v *visit) {
 	category := a.category(v.random)
 	v.run("category", category)
-	v.run("items_in_category", category, today, v.offset(itemsInList))
+	v.run("items_in_category", category, today, v.offset())
 }
 
 func (a auction) browseRegion(v *visit) {
 	region := v.one("region", fmt.Sprint("Region ", a.region(v.random)))
-	v.run("items_in_region", a.category(v.random), region, today, v.offset(itemsInList))
+	v.run("items_in_region", a.category(v.random), region, today, v.offset())
 }
 
 func (a auction) showItem(v *visit) {

@@ -9,8 +9,6 @@ import (
 	"github.com/cloakroom/cloakroom/internal/bench/workload"
 )
 
-const storiesInList = 25
-
 type board struct {
 	age, day, category, word func(*rand.Rand) int
 	// accepted has the stories that the run has added, oldest first.
@@ -31,7 +29,7 @@ func BulletinBoard(scale float64) *Application {
 	return newApplication("bboard", rows, uniform(rows["users"]), []page{
 		{20, func(v *visit) { v.run("comment_counts", v.run("front_page")) }},
 		{5, func(v *visit) { v.run("categories") }},
-		{9, func(v *visit) { v.run("stories_in_category", b.category(v.random), v.offset(storiesInList)) }},
+		{9, func(v *visit) { v.run("stories_in_category", b.category(v.random), v.offset()) }},
 		{6, b.archive},
 		{27, b.showStory},
 		{16, b.showThread},
@@ -89,7 +87,7 @@ func (b board) search(v *visit) {
 	if v.chance(40) {
 		template = "search_comments"
 	}
-	v.run(template, word(b.word(v.random))+"%", v.offset(storiesInList))
+	v.run(template, word(b.word(v.random))+"%", v.offset())
 }
 
 func (b board) showAuthor(v *visit) {

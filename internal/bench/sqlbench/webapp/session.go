@@ -113,7 +113,8 @@ func (v *visit) transaction(body func()) {
 func (v *visit) chance(percent int) bool { return v.random.IntN(100) < percent }
 
 // offset is where a page of a list starts. Three readers in ten go on to the next one.
-func (v *visit) offset(pageSize int) (rows int) {
+func (v *visit) offset() (rows int) {
+	const pageSize = 25 // the templates' LIMIT
 	for v.chance(30) {
 		rows += pageSize
 	}
