@@ -32,6 +32,7 @@ func (s *session) read(r *request, h *handle, offset uint64, length uint32) erro
 	}
 	before, answered := s.lastRead, make(chan struct{})
 	s.lastRead = answered
+	read := s.fs.PlanRead(h.ino, offset, length)
 	h.reads.Add(1)
 	s.background.Go(func() {
 		var buffer []byte
@@ -42,7 +43,7 @@ func (s *session) read(r *request, h *handle, offset uint64, length uint32) erro
 		} else {
 			buffer = make([]byte, dataHeader+length)
 		}
-		reply := s.fetch(r, h.ino, offset, buffer)
+		reply := r.data(read, buffer)
 		h.reads.Done()
 		if before != nil {
 			<-before
@@ -56,8 +57,8 @@ func (s *session) read(r *request, h *handle, offset uint64, length uint32) erro
 	return errLater
 }
 
-func (s *session) fetch(r *request, ino, offset uint64, buffer []byte) packet {
-	n, err := s.fs.Read(ino, offset, buffer[dataHeader:])
+func (r *request) data(read func([]byte) (int, error), buffer []byte) packet {
+	n, err := read(buffer[dataHeader:])
 	if err != nil || n == 0 && len(buffer) > dataHeader {
 		return r.status(cmp.Or(err, errEOF))
 	}

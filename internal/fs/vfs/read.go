@@ -30,6 +30,18 @@ func (f *FS) locate(ino, from, to uint64, limit int) (size uint64, parts []rows.
 
 // Read fills dst from offset on, and reads less only at the file's end.
 func (f *FS) Read(ino, offset uint64, dst []byte) (int, error) {
+	return f.read(ino, offset, dst, false)
+}
+
+// PlanRead is Read in two steps, of which the first does not wait. It is for a caller
+// who runs many reads at once, which read-ahead would otherwise see out of order.
+func (f *FS) PlanRead(ino, offset uint64, length uint32) (read func(dst []byte) (int, error)) {
+	offset = min(offset, MaxSize)
+	f.readAhead(ino, offset, offset+uint64(length), MaxSize)
+	return func(dst []byte) (int, error) { return f.read(ino, offset, dst, true) }
+}
+
+func (f *FS) read(ino, offset uint64, dst []byte, planned bool) (int, error) {
 	offset = min(offset, MaxSize)
 	end := offset + uint64(len(dst))
 	var failed rows.Extent
@@ -44,7 +56,7 @@ func (f *FS) Read(ino, offset uint64, dst []byte) (int, error) {
 		if failure != nil && slices.Contains(parts, failed) {
 			return 0, f.report(failure, ino, "")
 		}
-		if failure == nil {
+		if failure == nil && !planned {
 			f.readAhead(ino, offset, end, size)
 		}
 		n := min(end, size) - offset
