@@ -54,7 +54,7 @@ func (s *session) read(r *request, h *handle, offset uint64, length uint32) erro
 			<-s.reads
 		}
 	})
-	return errLater
+	return errAnswered
 }
 
 func (r *request) data(read func([]byte) (int, error), buffer []byte) packet {
@@ -79,9 +79,6 @@ func (s *session) awaitReads(ino uint64) {
 }
 
 func (s *session) write(h *handle, offset uint64, data []byte) error {
-	if h.flags&openWrite == 0 {
-		return syscall.EBADF
-	}
 	s.awaitReads(h.ino)
 	offset, err := s.fs.WriteWith(s.gone, h.ino, offset, data, vfs.Writing{Append: h.flags&openAppend != 0, DropSetID: true})
 	h.changed, h.failure = true, cmp.Or(h.failure, err)

@@ -135,5 +135,5 @@ func (s *session) sync(r *request, h *handle) error {
 		s.send(r.status(cmp.Or(failure, s.fs.Sync())))
 		<-s.syncs
 	})
-	return errLater
+	return errAnswered
 }

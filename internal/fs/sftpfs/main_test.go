@@ -130,12 +130,11 @@ func (s *site) wire() wire {
 func begin(kind byte) packet { return (&request{}).reply(kind) }
 
 func (w wire) send(packets ...packet) {
-	go func() {
-		for _, p := range packets {
-			binary.BigEndian.PutUint32(p, uint32(len(p)-4))
-			_, _ = w.conn.Write(p)
-		}
-	}()
+	var all []byte
+	for _, p := range packets {
+		all = append(all, p.framed()...)
+	}
+	go func() { _, _ = w.conn.Write(all) }()
 }
 
 func (w wire) receive() (kind byte, r *request) {

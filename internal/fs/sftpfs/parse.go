@@ -23,7 +23,7 @@ func (s *session) parse(kind byte, r *request) action {
 		return s.onHandle(name, func(h *handle) (packet, error) { return nil, s.read(r, h, offset, length) })
 	case typeWrite:
 		name, offset, data := r.string(), r.uint64(), r.bytes()
-		return s.onHandle(name, func(h *handle) (packet, error) { return nil, s.write(h, offset, data) })
+		return s.onHandle(name, func(h *handle) (packet, error) { return nil, s.writeRun(r, name, h, offset, data) })
 	case typeReaddir:
 		return s.onHandle(r.string(), func(h *handle) (packet, error) { return s.list(r, h) })
 	case typeFstat:

@@ -102,6 +102,35 @@ func TestWritesInAnyOrderAndAppends(t *testing.T) {
 	expect(t, s.admin, "file", "0\x002\x004end")
 }
 
+func TestWritesThatArriveTogether(t *testing.T) {
+	s := newSite(t)
+	w := s.wire()
+	a, b := w.open("a", openWrite|openCreate), w.open("b", openWrite|openCreate)
+	var packets []packet
+	write := func(h string, offset int, text string) {
+		packets = append(packets, (&request{id: uint32(len(packets))}).reply(typeWrite).string(h).uint64(uint64(offset)).string(text))
+	}
+	long := string(fstest.Noise(1, 40*readUnit))
+	for at := 0; at < len(long); at += readUnit {
+		write(a, at, long[at:][:readUnit])
+	}
+	write(a, 0, "ab")
+	write(a, 2, "cd")
+	write(b, 4, "ef")
+	write(b, 0, "gh")
+	write(b, 2, "cut")
+	last := len(packets) - 1
+	packets[last] = packets[last][:len(packets[last])-1]
+	w.send(packets...)
+	for i := range packets {
+		if _, r := w.receive(); r.id != uint32(i) || (r.uint32() == statusOK) == (i == last) {
+			t.Fatalf("reply %d is for %d: %q", i, r.id, r.rest)
+		}
+	}
+	expect(t, s.admin, "a", "abcd"+long[4:])
+	expect(t, s.admin, "b", "gh\x00\x00ef")
+}
+
 func TestHandleFollowsItsFile(t *testing.T) {
 	s := newSite(t)
 	c := s.admin

@@ -44,6 +44,7 @@ func (unwatched) NameChanged(uint64, string)    {}
 type session struct {
 	*Folder
 	gone vfs.Interrupt
+	in   *bufio.Reader
 
 	handles    map[string]*handle
 	lastHandle uint64
@@ -57,43 +58,33 @@ type session struct {
 }
 
 // action is a request that has been parsed. It returns a reply, or an error or nil
-// to be sent as a status, or errLater.
+// to be sent as a status, or errAnswered.
 type action func() (packet, error)
 
-var errLater = errors.New("the reply is sent in the background")
+var errAnswered = errors.New("the action sends its own reply")
 
 // Serve answers one client until its stream ends. Closing gone ends it too,
 // with requests left unread.
 func (f *Folder) Serve(stream io.ReadWriter, gone vfs.Interrupt) error {
 	s := &session{
-		Folder: f, gone: gone, out: stream, handles: map[string]*handle{},
+		Folder: f, gone: gone, in: bufio.NewReader(stream), out: stream, handles: map[string]*handle{},
 		reads: make(chan struct{}, readUnits), syncs: make(chan struct{}, maxSyncs),
 	}
 	defer s.finish()
-	in := bufio.NewReader(stream)
-	var buffer []byte
 	for greeted := false; ; greeted = true {
 		select {
 		case <-gone:
 			return nil
 		default:
 		}
-		var length uint32
-		if err := binary.Read(in, binary.BigEndian, &length); errors.Is(err, io.EOF) {
+		body, err := s.receive()
+		if errors.Is(err, io.EOF) {
 			return nil
 		} else if err != nil {
 			return err
-		} else if length < 5 || length > maxPacket {
-			return fmt.Errorf("the client sent a packet of %d bytes", length)
 		}
-		if int(length) > len(buffer) {
-			buffer = make([]byte, length)
-		}
-		if _, err := io.ReadFull(in, buffer[:length]); err != nil {
-			return err
-		}
-		r := &request{id: binary.BigEndian.Uint32(buffer[1:]), rest: buffer[5:length]}
-		switch kind := buffer[0]; {
+		r := &request{id: binary.BigEndian.Uint32(body[1:]), rest: body[5:]}
+		switch kind := body[0]; {
 		case greeted:
 			s.answer(kind, r)
 		case kind != typeInit || r.id < version: // this packet has a version for an ID
@@ -104,6 +95,24 @@ func (f *Folder) Serve(stream io.ReadWriter, gone vfs.Interrupt) error {
 	}
 }
 
+// receive returns a packet that is valid until the next call.
+func (s *session) receive() ([]byte, error) {
+	var length uint32
+	if err := binary.Read(s.in, binary.BigEndian, &length); err != nil {
+		return nil, err
+	} else if length < 5 || length > maxPacket {
+		return nil, fmt.Errorf("the client sent a packet of %d bytes", length)
+	}
+	if int(length) > s.in.Size() { // only a client who writes needs the room
+		s.in = bufio.NewReaderSize(s.in, inputBuffer)
+	}
+	body, err := s.in.Peek(int(length))
+	if err == nil {
+		_, err = s.in.Discard(len(body))
+	}
+	return body, err
+}
+
 func (s *session) finish() {
 	s.background.Wait()
 	for _, h := range s.handles {
@@ -111,8 +120,9 @@ func (s *session) finish() {
 	}
 }
 
-func (s *session) send(p packet) {
-	binary.BigEndian.PutUint32(p, uint32(len(p)-4))
+func (s *session) send(p packet) { s.sendFramed(p.framed()) }
+
+func (s *session) sendFramed(p []byte) {
 	s.sending.Lock()
 	defer s.sending.Unlock()
 	_, _ = s.out.Write(p) // the next read fails too
@@ -132,7 +142,7 @@ func (s *session) answer(kind byte, r *request) {
 		act = refusal(syscall.EBADMSG)
 	}
 	switch p, err := act(); {
-	case errors.Is(err, errLater):
+	case errors.Is(err, errAnswered):
 	case err != nil || p == nil:
 		s.send(r.status(err))
 	default:

@@ -78,6 +78,11 @@ type packet []byte
 
 func (r *request) reply(kind byte) packet { return packet{0, 0, 0, 0, kind}.uint32(r.id) }
 
+func (p packet) framed() []byte {
+	binary.BigEndian.PutUint32(p, uint32(len(p)-4))
+	return p
+}
+
 func (p packet) uint32(n uint32) packet { return binary.BigEndian.AppendUint32(p, n) }
 func (p packet) uint64(n uint64) packet { return binary.BigEndian.AppendUint64(p, n) }
 func (p packet) string(s string) packet { return append(p.uint32(uint32(len(s))), s...) }

@@ -33,12 +33,20 @@ func (f *FS) Read(ino, offset uint64, dst []byte) (int, error) {
 	return f.read(ino, offset, dst, false)
 }
 
-// PlanRead is Read in two steps, of which the first does not wait. It is for a caller
-// who runs many reads at once, which read-ahead would otherwise see out of order.
+// plannedRead is the usual size of one.
+const plannedRead = 32 << 10
+
+// PlanRead is Read in two steps, for a caller who runs many reads at once. The
+// first shows them to read-ahead in their order, and waits while so many are under
+// way that they would evict each other's blocks. The second must be taken, once.
 func (f *FS) PlanRead(ino, offset uint64, length uint32) (read func(dst []byte) (int, error)) {
+	f.planned <- struct{}{}
 	offset = min(offset, MaxSize)
 	f.readAhead(ino, offset, offset+uint64(length), MaxSize)
-	return func(dst []byte) (int, error) { return f.read(ino, offset, dst, true) }
+	return func(dst []byte) (int, error) {
+		defer func() { <-f.planned }()
+		return f.read(ino, offset, dst, true)
+	}
 }
 
 func (f *FS) read(ino, offset uint64, dst []byte, planned bool) (int, error) {

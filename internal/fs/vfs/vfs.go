@@ -27,6 +27,7 @@ type FS struct {
 	Volume *volume.Volume
 
 	streams streams
+	planned chan struct{} // a token for each read of PlanRead
 	stop    context.CancelFunc
 	reaper  sync.WaitGroup
 	wake    chan struct{}
@@ -59,7 +60,8 @@ func Open(ctx context.Context, statePath string, o volume.Options) (*FS, error) 
 	}
 	f := &FS{
 		Volume: v, wake: make(chan struct{}, 1), reaping: make(chan struct{}, 1),
-		holds: map[uint64]uint64{}, orphans: map[uint64]struct{}{},
+		planned: make(chan struct{}, max(v.Options().BlockCache/4/plannedRead, 16)),
+		holds:   map[uint64]uint64{}, orphans: map[uint64]struct{}{},
 	}
 	ctx, f.stop = context.WithCancel(context.WithoutCancel(ctx))
 	if o.ReadOnly {
