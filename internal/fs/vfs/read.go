@@ -42,7 +42,9 @@ const plannedRead = 32 << 10
 func (f *FS) PlanRead(ino, offset uint64, length uint32) (read func(dst []byte) (int, error)) {
 	f.planned <- struct{}{}
 	offset = min(offset, MaxSize)
-	f.readAhead(ino, offset, offset+uint64(length), MaxSize)
+	if len(f.planned) <= cap(f.planned)/2 { // else the store is kept busy without it
+		f.readAhead(ino, offset, offset+uint64(length), MaxSize)
+	}
 	return func(dst []byte) (int, error) {
 		defer func() { <-f.planned }()
 		return f.read(ino, offset, dst, true)
