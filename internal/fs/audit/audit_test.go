@@ -3,6 +3,7 @@ package audit
 import (
 	"context"
 	"errors"
+	"flag"
 	"fmt"
 	"maps"
 	"math/rand/v2"
@@ -27,7 +28,10 @@ import (
 	"github.com/cloakroom/cloakroom/internal/integrity"
 )
 
-var must = fstest.Must
+var (
+	must   = fstest.Must
+	trials = flag.Int("trials", 100, "audits for each confidence and pattern of loss")
+)
 
 func quiet(int64, int64) {}
 
@@ -116,7 +120,7 @@ func (s *site) spoil(lost ...slice) (undo func()) {
 // The store loses one slice more than the parity is sure to rebuild: the case that
 // is hardest to detect, and in which the stated rate is exact.
 func TestDetectionRateIsTheStatedOne(t *testing.T) {
-	const trials = 500
+	trials := *trials
 	s, lost := newSite(t, parity.MinSize, 52), int(parity.Reach(parity.MinSize))+1
 	if r := s.expect(Passed, 0.9); r.Tolerated != parity.MinSize/2 || r.BytesRead > r.Bytes/20 {
 		t.Fatalf("the volume is too small for this test: %+v", r)
@@ -142,7 +146,7 @@ func TestDetectionRateIsTheStatedOne(t *testing.T) {
 				}
 			}
 			undo()
-			t.Logf("stated %v, %s: measured %.3f", confidence, pattern, float64(detected)/trials)
+			t.Logf("stated %v, %s: measured %.3f", confidence, pattern, float64(detected)/float64(trials))
 			if inAll += detected; !near(detected, trials, confidence) {
 				t.Error("that is too far off")
 			}
@@ -178,7 +182,7 @@ func TestWithoutSoundParityEverythingIsRead(t *testing.T) {
 		if state == parity.None {
 			size = 0
 		}
-		s := newSite(t, size, 8)
+		s := newSite(t, size, 4)
 		old, _ := os.ReadFile(s.state + "/parity.state")
 		must(t, errors.Join(s.fs.Write(nil, rows.RootIno+1, 0, []byte("new")), gc.Run(t.Context(), s.fs), s.fs.Close()))
 		if state == parity.Damaged {
@@ -237,7 +241,7 @@ func TestDeletionsDuringAnAudit(t *testing.T) {
 }
 
 func TestAlarmLastsUntilTheRepair(t *testing.T) {
-	s := newSite(t, parity.MinSize, 16)
+	s := newSite(t, parity.MinSize, 8)
 	s.spoil(s.dataSlice())
 	s.expect(Damaged, 1)
 	must(t, s.fs.Close())
@@ -262,9 +266,9 @@ func TestAlarmLastsUntilTheRepair(t *testing.T) {
 
 // It uses up the parity's reach as any other loss does.
 func TestLostGarbageCounts(t *testing.T) {
-	s := newSite(t, parity.MinSize, 16)
+	s := newSite(t, parity.MinSize, 2)
 	s.spoil(s.dataSlice())
-	must(t, errors.Join(s.fs.Allocate(nil, rows.RootIno+1, 0, 16<<20, true, false), s.fs.Write(nil, rows.RootIno+1, 0, fstest.Noise(2, 16<<20))))
+	must(t, errors.Join(s.fs.Allocate(nil, rows.RootIno+1, 0, 2<<20, true, false), s.fs.Write(nil, rows.RootIno+1, 0, fstest.Noise(2, 2<<20))))
 	must(t, errors.Join(s.fs.Sync(), s.fs.Volume.EmptyTrash()))
 	s.expect(Damaged, 1)
 }

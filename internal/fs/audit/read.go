@@ -107,6 +107,6 @@ func (r *reader) note(bytes int64, bad []Damage) {
 	r.report.BadSlices += int64(len(bad))
 	listed := r.report.Damage
 	if len(bad) > 0 && len(listed) < maxListed && !slices.ContainsFunc(listed, func(d Damage) bool { return d.Object == bad[0].Object }) {
-		r.report.Damage = append(listed, bad[0])
+		r.report.Damage = append(r.report.Damage, bad[0])
 	}
 }

@@ -15,9 +15,9 @@ import (
 	"github.com/cloakroom/cloakroom/internal/fs/audit"
 )
 
-func (s *site) audit(code int, flags ...string) (report audit.Report) {
+func (s *site) audit(code int) (report audit.Report) {
 	s.t.Helper()
-	cmd := s.command(append([]string{"audit", "--json"}, flags...)...)
+	cmd := s.command("audit", "--json")
 	out, _ := cmd.Output()
 	if err := json.Unmarshal(out, &report); err != nil || cmd.ProcessState.ExitCode() != code {
 		s.t.Fatalf("exit code %d, want %d: %v\n%s", cmd.ProcessState.ExitCode(), code, err, out)

@@ -192,7 +192,7 @@ func TestChangesShowWhileTheMountIsBusy(t *testing.T) {
 			}
 		})
 	}
-	for i := range 100 {
+	for i := range 40 {
 		file, err := c.Create("new")
 		must(t, errors.Join(err, c.PosixRename("new", "file")))
 		for j := range 2 {

@@ -62,8 +62,11 @@ func (s *site) as(seed int) *ssh.Client {
 
 func expectEnd(t *testing.T, wait func() error) {
 	t.Helper()
-	ended := make(chan error, 1)
-	go func() { ended <- wait() }()
+	ended := make(chan struct{})
+	go func() {
+		_ = wait() // any end will do
+		close(ended)
+	}()
 	select {
 	case <-ended:
 	case <-time.After(20 * time.Second):
