@@ -66,12 +66,13 @@ func (s *survey) narrow(query *nodetree.Node, o occurrence, whole plan.Watch) (r
 	}
 	if o.query == query && !o.optional {
 		s.addResultClues(o, &read)
+		s.addPage(o, &read)
 	}
 	if o.query == query && len(read.Own.Equal)+len(read.Own.Bounds)+len(read.Key) == 0 {
 		w.Rise, read.Key = s.rise(o)
 	}
 	paged := o.query.Field("limitCount") != nil || o.query.Field("limitOffset") != nil
-	return read, complete && (!paged || w.Pinned || w.Order != nil)
+	return read, complete && (!paged || w.Pinned || w.Order != nil || read.Page != nil)
 }
 
 // learnComparisons finds what the tree does not say of collations and sorting.

@@ -117,7 +117,8 @@ func (s *survey) order(o occurrence, p *predicates) (_ *plan.Order, depth []int)
 	if !ok || sorted.place != o.place {
 		return nil, nil
 	}
-	order := &plan.Order{Column: s.column(sorted), Descending: slices.Contains(s.descending, sortKeys[0].OID("sortop"))}
+	descending, known := s.direction(sortKeys[0])
+	order := &plan.Order{Column: s.column(sorted), Descending: descending}
 	indexed := len(p.equalities) == 0 && s.searchable(sorted)
 	for _, e := range p.equalities {
 		if e.place != o.place || !s.column(e.field).Rule.Exact() {
@@ -125,11 +126,38 @@ func (s *survey) order(o occurrence, p *predicates) (_ *plan.Order, depth []int)
 		}
 		indexed = indexed || s.searchable(e.field)
 	}
-	known := order.Descending || slices.Contains(s.ascending, sortKeys[0].OID("sortop"))
 	if c := order.Column; !indexed || !known || !c.Family.Ordered() || !c.Rule.Exact() || !c.Rule.Order() {
 		return nil, nil
 	}
 	return order, depth
+}
+
+// addPage lets the last row of a result bound the range that it is sorted by.
+func (s *survey) addPage(o occurrence, read *plan.Read) {
+	w, sortKeys := &read.Watch, o.query.List("sortClause")
+	limit, limited := parameterOf(s.bare(o.query.Field("limitCount")), canon.Integer, false)
+	if !limited || !rowByRow(o.query) || len(sortKeys) == 0 || w.Own.Range == nil || !w.Own.Range.Rule.Exact() {
+		return
+	}
+	sorted, ok := s.sortedField(o.query, sortKeys[0])
+	column := slices.IndexFunc(o.query.List("targetList"), func(target *nodetree.Node) bool {
+		return target.Int("ressortgroupref") == sortKeys[0].Int("tleSortGroupRef") && !target.True("resjunk")
+	})
+	descending, known := s.direction(sortKeys[0])
+	if !ok || !known || column < 0 || sorted.place != o.place || s.column(sorted).Name != w.Own.Range.Name {
+		return
+	}
+	read.Page = &plan.Page{Column: column, Limit: limit, Descending: descending}
+	for _, selection := range []*plan.Selection{&w.Own, &w.Joined} {
+		if selection.Range != nil {
+			selection.Lower, selection.Upper = selection.Lower || descending, selection.Upper || !descending
+		}
+	}
+}
+
+func (s *survey) direction(sortKey *nodetree.Node) (descending, known bool) {
+	descending = slices.Contains(s.descending, sortKey.OID("sortop"))
+	return descending, descending || slices.Contains(s.ascending, sortKey.OID("sortop"))
 }
 
 func (s *survey) sortedField(query, sortKey *nodetree.Node) (_ field, ok bool) {

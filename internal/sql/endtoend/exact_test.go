@@ -35,6 +35,8 @@ func TestDatabaseCluesDropOnlyWhatChanged(t *testing.T) {
 	const (
 		page   = "SELECT price FROM items WHERE category = 1 ORDER BY ends LIMIT 3 OFFSET 3"
 		keyed  = "SELECT id, price FROM items WHERE category = 0 AND ends >= 50 ORDER BY ends LIMIT 2 OFFSET 2"
+		ranged = "SELECT ends FROM items WHERE category = 1 AND ends > 80 ORDER BY ends LIMIT 2 OFFSET 1"
+		short  = "SELECT ends FROM items WHERE category = 1 AND ends > 96 ORDER BY ends LIMIT 9"
 		nested = "SELECT (SELECT sum(price) FROM items WHERE seller = u.id) FROM users u WHERE region = 2 ORDER BY id"
 		outer  = "SELECT u.id, i.id FROM users u LEFT JOIN items i ON seller = u.id AND category = 7 WHERE region = 2 ORDER BY 1, 2"
 	)
@@ -66,6 +68,9 @@ func TestDatabaseCluesDropOnlyWhatChanged(t *testing.T) {
 		{keyed, "UPDATE items SET price = 3 WHERE id IN (52, 58)", true},
 		{keyed, "UPDATE items SET price = 3 WHERE id = 56", false},
 		{keyed, "DELETE FROM items WHERE id = 52", false},
+		{ranged, "INSERT INTO items VALUES (102, 0, 1, 86)", true},
+		{ranged, "INSERT INTO items VALUES (103, 0, 1, 84)", false},
+		{short, "INSERT INTO items VALUES (104, 0, 1, 200)", false},
 		// Category III: the result does not keep the key.
 		{"SELECT sum(price) FROM items WHERE seller = 7", "DELETE FROM items WHERE id = 69", true},
 		{"SELECT sum(price) FROM items WHERE seller = 7", "UPDATE items SET ends = 0 WHERE id = 70", true},

@@ -34,6 +34,8 @@ var (
 		"SELECT b FROM t ORDER BY n DESC, id LIMIT # OFFSET #", "SELECT id FROM t WHERE a IN (#, 1) ORDER BY n DESC NULLS LAST, id LIMIT 1",
 		"SELECT id, b, length(s) FROM t WHERE n >= # ORDER BY n, id LIMIT 2 OFFSET #", "SELECT id, a FROM t ORDER BY n, id LIMIT #",
 		"SELECT t.id, n, u.id, u.a FROM t JOIN u ON u.id = t.b WHERE t.a = # ORDER BY 1 LIMIT 1 OFFSET #",
+		"SELECT n, b FROM t WHERE n >= # ORDER BY n, id LIMIT # OFFSET #", "SELECT id, n FROM t WHERE n > # ORDER BY n DESC, id LIMIT 2",
+		"SELECT n, t.id FROM t JOIN u ON u.id = t.b WHERE u.a = # AND n < ? ORDER BY n DESC, t.id LIMIT 1",
 		// Joins.
 		"SELECT t.id, u.a FROM t JOIN u ON u.id = t.b WHERE t.a = # ORDER BY 1",
 		"SELECT t.id FROM t, u WHERE t.b = u.id AND t.a = # AND t.n >= # AND u.a = # ORDER BY 1",

@@ -127,7 +127,7 @@ func (f *Fetch) Finish(response []byte) {
 // tags are sorted, so that their order tells the edge nothing.
 func (f *Fetch) tags(response []byte) []clue.Tag {
 	var rows [][]canon.Value
-	if slices.ContainsFunc(f.request.Plan.Reads, func(read plan.Read) bool { return len(read.Key) > 0 }) {
+	if slices.ContainsFunc(f.request.Plan.Reads, func(read plan.Read) bool { return len(read.Key) > 0 || read.Page != nil }) {
 		for message := range wire.Split(response) {
 			if message.Type() == wire.DataRow {
 				rows = append(rows, message.Fields().Values(nil, f.request.Formats))

@@ -25,7 +25,7 @@ func (t Tagger) QueryTags(p *Plan, parameters []canon.Value, rows [][]canon.Valu
 			continue
 		}
 		room := (clue.MaxEntryTags-len(tags))/(len(p.Reads)-i) - 3
-		selecting, ok := t.parameterTags(read, parameters, room)
+		selecting, ok := t.parameterTags(read, parameters, read.reach(parameters, rows), room)
 		if !ok {
 			tags = append(tags, t.sum(subject(read.ID, tagChanged)))
 			continue
@@ -58,12 +58,12 @@ func (t Tagger) unkeyedTags(read *Read, parameters []canon.Value, room int) (tag
 }
 
 // parameterTags match every row that the query could select.
-func (t Tagger) parameterTags(read *Read, parameters []canon.Value, room int) (tags []clue.Tag, ok bool) {
+func (t Tagger) parameterTags(read *Read, parameters []canon.Value, reach span, room int) (tags []clue.Tag, ok bool) {
 	w := &read.Watch
 	add := func(kind byte, s *Selection, binding Binding) bool {
 		groups, ok := binding.groups(subject(read.ID, kind), s, parameters, room)
 		for i := 0; ok && i < len(groups); i++ {
-			tags, ok = t.appendSelecting(tags, groups[i], read, s, binding, parameters)
+			tags, ok = t.appendSelecting(tags, groups[i], read, s, binding, parameters, reach)
 			ok = ok && len(tags) <= room
 		}
 		return ok
@@ -72,7 +72,7 @@ func (t Tagger) parameterTags(read *Read, parameters []canon.Value, room int) (t
 	return tags, ok
 }
 
-func (t Tagger) appendSelecting(tags []clue.Tag, values []byte, read *Read, s *Selection, binding Binding, parameters []canon.Value) (_ []clue.Tag, ok bool) {
+func (t Tagger) appendSelecting(tags []clue.Tag, values []byte, read *Read, s *Selection, binding Binding, parameters []canon.Value, reach span) (_ []clue.Tag, ok bool) {
 	tags = append(tags, t.sum(values))
 	if read.Watch.Order != nil {
 		depth, ok := read.depth(parameters)
@@ -82,6 +82,7 @@ func (t Tagger) appendSelecting(tags []clue.Tag, values []byte, read *Read, s *S
 		return tags, true
 	}
 	low, high, ok := binding.limits(s.Range.Family, parameters)
+	low, high = max(low, reach.low), min(high, reach.high)
 	if !s.byBounds() {
 		from, to := s.Range.Rule.Range(low, high)
 		if tags = t.axis(values, ofValue).appendRange(tags, from, to); !read.Watch.Slides {

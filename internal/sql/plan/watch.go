@@ -96,6 +96,8 @@ type Read struct {
 	Own, Joined Binding
 	// Depth has the parameters of LIMIT and OFFSET, if the watch has an Order.
 	Depth []int
+	// Page may bound Own.Range further.
+	Page *Page `json:",omitempty"`
 	// Key has the result column for each of Watch.Key, or for the key of Watch.Rise.
 	Key []int
 }
