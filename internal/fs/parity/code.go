@@ -75,11 +75,29 @@ func (c *Code) cell(number int) []byte { return c.table[number*pack.SliceSize:][
 
 // toggle puts slices into the table, or takes them out.
 func (c *Code) toggle(id pack.ID, first uint32, sealed []byte) {
-	for ; c.table != nil && len(sealed) > 0; first, sealed = first+1, sealed[pack.SliceSize:] {
-		for _, number := range c.cells(id, first) {
-			cell := c.cell(number)
-			subtle.XORBytes(cell, cell, sealed[:pack.SliceSize])
-		}
+	if c.table == nil {
+		return
+	}
+	for into := c.cellsOf(id, first); len(sealed) > 0; sealed = sealed[pack.SliceSize:] {
+		first++
+		next := c.cellsOf(id, first)
+		spread((*block)(sealed), &into, &next)
+		into = next
+	}
+}
+
+type block = [pack.SliceSize]byte
+
+func (c *Code) cellsOf(id pack.ID, slice uint32) (cells [ways]*block) {
+	for way, number := range c.cells(id, slice) {
+		cells[way] = (*block)(c.cell(number))
+	}
+	return cells
+}
+
+func spreadPlainly(from *block, into *[ways]*block) {
+	for _, cell := range into {
+		subtle.XORBytes(cell[:], cell[:], from[:])
 	}
 }
 

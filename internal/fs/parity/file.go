@@ -106,11 +106,14 @@ func writeImage(dir *statedir.Dir, c *Code, roots []anchor.Copy) (l *log, err er
 		return nil, err
 	}
 	defer func() { err = errors.Join(err, draft.Close()) }()
-	start := encode(nil, header{magic, format, c.salt, c.size, crc32.Checksum(c.table, castagnoli)})
-	l = &log{file: draft.File, end: headerSize + c.size, sum: crc32.Checksum(start, castagnoli)}
-	if err := writeTable(draft.File, c.table); err != nil {
+	tableSum := make(chan uint32)
+	go func() { tableSum <- crc32.Checksum(c.table, castagnoli) }()
+	err = writeTable(draft.File, c.table)
+	start := encode(nil, header{magic, format, c.salt, c.size, <-tableSum})
+	if err != nil {
 		return nil, err
 	}
+	l = &log{file: draft.File, end: headerSize + c.size, sum: crc32.Checksum(start, castagnoli)}
 	if _, err := draft.WriteAt(order.AppendUint32(start, l.sum), 0); err != nil {
 		return nil, err
 	}

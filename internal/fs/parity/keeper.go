@@ -180,7 +180,8 @@ func (k *Keeper) saved() {
 
 func (k *Keeper) switchTo(l *log) {
 	if k.log != nil {
-		_ = k.log.file.Close() // it has been replaced
+		// The last close of a replaced file frees it, which no commit should wait for.
+		go func(old *os.File) { _ = old.Close() }(k.log.file)
 	}
 	k.log = l
 }
@@ -216,5 +217,8 @@ func (k *Keeper) Close() {
 	k.code.Close()
 	k.next.Close()
 	k.code, k.next, k.closed = nil, nil, true
-	k.switchTo(nil)
+	if k.log != nil {
+		_ = k.log.file.Close() // what counts was synced
+		k.log = nil
+	}
 }
