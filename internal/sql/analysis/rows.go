@@ -139,6 +139,10 @@ func (s *survey) addPage(o occurrence, read *plan.Read) {
 	if !limited || !rowByRow(o.query) || len(sortKeys) == 0 || w.Own.Range == nil || !w.Own.Range.Rule.Exact() {
 		return
 	}
+	// Which row comes last would tell of any hidden column that has a say in it.
+	if policy.AnyHidden(s.selectingRules(o.query)) {
+		return
+	}
 	sorted, ok := s.sortedField(o.query, sortKeys[0])
 	column := slices.IndexFunc(o.query.List("targetList"), func(target *nodetree.Node) bool {
 		return target.Int("ressortgroupref") == sortKeys[0].Int("tleSortGroupRef") && !target.True("resjunk")

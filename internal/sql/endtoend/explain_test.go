@@ -32,6 +32,7 @@ func TestExplainOneStatement(t *testing.T) {
 			"clues for all of its conditions", "a joined teams.floor in ($1, $2)", "staff.team (prefixes): which written rows are joined", "how many different ones",
 		},
 		"SELECT id FROM staff WHERE team = 1 ORDER BY id LIMIT 5": {"comes after the page by id", "a written row's rank", "a hash for each row"},
+		"SELECT id FROM staff WHERE id > 1 ORDER BY id LIMIT 5":   {"beyond the last of a full page", "its value in the last row"},
 		"SELECT random()":                   {"Not cached: ", "random"},
 		"SELECT * FROM nowhere":             {"Not cached: ", "42P01"},
 		"DELETE FROM staff":                 {"Not cached: it is not one plain read"},

@@ -21,6 +21,7 @@ func TestAHiddenColumnLeavesNoTraceInTags(t *testing.T) {
 			p := d.under(t, "staff.salary nothing\nstaff.team nothing")
 			for _, c := range []struct{ query, one, other string }{
 				{"SELECT id, note FROM staff WHERE salary = %s", "200", "900"},
+				{"SELECT office FROM staff WHERE office > 0 AND salary = %s ORDER BY office LIMIT 1", "200", "900"},
 				{"SELECT id FROM staff WHERE salary >= %s", "1", "777"},
 				{"SELECT id FROM staff WHERE office = 1 AND salary IN (%s)", "100, 100", "200, 300"},
 				{"SELECT s.id, t.name FROM staff s JOIN teams t ON t.id = s.team WHERE s.team = %s", "1", "3"},

@@ -20,6 +20,7 @@ var (
 		"SELECT * FROM t WHERE id = ?", "SELECT id, c FROM t WHERE a = ? AND b >= ? ORDER BY id", "SELECT c FROM t WHERE a = ? ORDER BY id",
 		"SELECT id FROM t WHERE a = ? ORDER BY b, id LIMIT 2", "SELECT id, c FROM t WHERE b <= ? ORDER BY b DESC, id LIMIT 1 OFFSET 1",
 		"SELECT count(*), sum(c) FROM t WHERE a = ?", "SELECT id FROM t WHERE a IN (?, ?) ORDER BY id", "SELECT id, c FROM t WHERE b > ? ORDER BY id",
+		"SELECT id, b FROM t WHERE a = ? AND b >= ? ORDER BY b, id LIMIT 1",
 		"SELECT id FROM t WHERE ? >= b ORDER BY id", "SELECT t.id, u.a FROM t JOIN u ON u.id = t.b WHERE t.a = ? ORDER BY 1", "SELECT t.id, t.c FROM t JOIN u ON u.id = t.b WHERE u.a = ? AND t.a < ? ORDER BY 1",
 
 		"SELECT id FROM t WHERE b > ? AND b < ? ORDER BY id", "SELECT id, b FROM t WHERE b >= ? AND b >= ? AND b <= 4 ORDER BY id",

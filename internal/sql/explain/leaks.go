@@ -109,6 +109,9 @@ func (list *leakList) addRead(read *plan.Read) {
 	if w.Slides {
 		list.add(w, *w.Own.Range, "that an update changed only this column, and about how far")
 	}
+	if read.Page != nil {
+		list.add(w, *w.Own.Range, "hashed prefixes of its value in the last row of a full page")
+	}
 	if w.Stays {
 		table := list.entry(w.Table, "")
 		table.Learns = append(table.Learns[:1], "whether it changed only columns that are shown")

@@ -65,6 +65,7 @@ func invalidation(read *plan.Read, strategy plan.Strategy) Invalidation {
 	if w.Order != nil {
 		note(true, fmt.Sprintf("but not a row that comes after the page by %s, for pages that end within %d rows", w.Order.Column.Name, plan.MaxRank))
 	}
+	note(read.Page != nil, "but not a row beyond the last of a full page")
 	note(w.Stays, "but not an update of a row outside the result that changes only columns which are shown")
 	note(w.Limited, "but not a row that stops matching, unless it is in the result")
 	switch selects := len(w.Own.Equal) > 0 || w.Own.Range != nil; {

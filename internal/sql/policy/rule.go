@@ -144,6 +144,11 @@ func Meet(a, b *Rule) *Rule {
 // Rows that come together are equal or close in those, so if one is below the default,
 // the policy has to name the key's columns itself.
 func ResultClues(key, selecting []*Rule) bool {
-	hidden := slices.ContainsFunc(selecting, func(r *Rule) bool { return !r.is(Prefixes, Plain) })
+	hidden := AnyHidden(selecting)
 	return !slices.ContainsFunc(key, func(r *Rule) bool { return !r.Equality() || hidden && (r == nil || !r.Named) })
+}
+
+// AnyHidden reports whether a rule allows less than the default.
+func AnyHidden(rules []*Rule) bool {
+	return slices.ContainsFunc(rules, func(r *Rule) bool { return !r.is(Prefixes, Plain) })
 }
