@@ -70,7 +70,7 @@ func (a *actor) churn() {
 			a.read()
 		}
 	}
-	if a.random.IntN(30) == 0 {
+	if a.random.IntN(70) == 0 {
 		a.write(writer, randomUpsets)
 	}
 }
