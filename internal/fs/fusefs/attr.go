@@ -3,7 +3,6 @@ package fusefs
 import (
 	"errors"
 	"strings"
-	"sync"
 	"syscall"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
@@ -22,9 +21,8 @@ type adapter struct {
 	fs       *vfs.FS
 	listings listings
 	// shared is set if changes also come from elsewhere.
-	shared      bool
-	sizeInDoubt sync.Map // of inode numbers
-	server      *fuse.Server
+	shared bool
+	server *fuse.Server
 }
 
 func (*adapter) String() string { return typeName }

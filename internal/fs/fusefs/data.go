@@ -9,9 +9,15 @@ import (
 
 // Open answers ENOSYS, which tells the kernel to open files without asking, and
 // to keep their pages. A file in use is held by its lookup count.
-func (*adapter) Open(<-chan struct{}, *fuse.OpenIn, *fuse.OpenOut) fuse.Status { return fuse.ENOSYS }
+func (a *adapter) Open(_ <-chan struct{}, _ *fuse.OpenIn, out *fuse.OpenOut) fuse.Status {
+	if !a.shared {
+		return fuse.ENOSYS
+	}
+	out.OpenFlags = a.openFlags()
+	return fuse.OK
+}
 
-// Flush likewise: close has nothing to wait for.
+// Flush answers ENOSYS too: close has nothing to wait for.
 func (*adapter) Flush(<-chan struct{}, *fuse.FlushIn) fuse.Status { return fuse.ENOSYS }
 
 func (a *adapter) Read(_ <-chan struct{}, in *fuse.ReadIn, dst []byte) (fuse.ReadResult, fuse.Status) {
@@ -23,20 +29,21 @@ func (a *adapter) Read(_ <-chan struct{}, in *fuse.ReadIn, dst []byte) (fuse.Rea
 }
 
 func (a *adapter) Write(cancel <-chan struct{}, in *fuse.WriteIn, data []byte) (uint32, fuse.Status) {
-	if in.WriteFlags&fuse.WRITE_CACHE != 0 {
+	mapped := in.WriteFlags&fuse.WRITE_CACHE != 0
+	if mapped {
 		cancel = nil // nobody would write a mapped page again
 	}
-	if in.WriteFlags&fuse.WRITE_KILL_SUIDGID != 0 {
-		if err := a.dropSetID(cancel, in.NodeId); err != nil {
-			return 0, status(err)
-		}
-	}
-	offset, err := a.fs.WriteWith(cancel, in.NodeId, in.Offset, data, vfs.Writing{Append: a.appendsBlindly(in)})
+	direct := a.shared && !mapped
+	offset, err := a.fs.WriteWith(cancel, in.NodeId, in.Offset, data, vfs.Writing{
+		// The kernel does not ask where the file ends, and others may have moved that.
+		Append:    direct && in.Flags&unix.O_APPEND != 0,
+		DropSetID: in.WriteFlags&fuse.WRITE_KILL_SUIDGID != 0,
+	})
 	if err != nil {
 		return 0, status(err)
 	}
-	if offset != in.Offset { // the kernel has it in the wrong pages, and keeps some locked until we reply
-		go a.server.InodeNotify(in.NodeId, int64(min(offset, in.Offset)), 0)
+	if direct { // for mappings; such a write keeps no page locked, so this may wait
+		a.server.InodeNotify(in.NodeId, int64(offset), int64(len(data)))
 	}
 	return uint32(len(data)), fuse.OK
 }

@@ -55,7 +55,7 @@ func Mount(f *vfs.FS, mountpoint string, o Options) (*Mounted, error) {
 		DirectMount: true, DirectMountFlags: unix.MS_NOSUID | unix.MS_NODEV | unix.MS_NOATIME,
 		MaxWrite: 1 << 20, MaxBackground: 256, DisableSplice: true,
 		ExplicitDataCacheControl: true, EnableSymlinkCaching: true,
-		ExtraCapabilities: fuse.CAP_READDIRPLUS_AUTO | fuse.CAP_HANDLE_KILLPRIV_V2,
+		ExtraCapabilities: fuse.CAP_READDIRPLUS_AUTO | fuse.CAP_HANDLE_KILLPRIV_V2 | fuse.CAP_DIRECT_IO_ALLOW_MMAP,
 		Logger:            slog.NewLogLogger(slog.Default().Handler(), slog.LevelWarn),
 		// A panic may have left a change half made, which must never be committed.
 		PanicHandler: func(cause any) fuse.Status { panic(cause) },

@@ -21,10 +21,7 @@ func (a *adapter) Lookup(_ <-chan struct{}, in *fuse.InHeader, name string, out 
 	return status(err)
 }
 
-func (a *adapter) Forget(ino, count uint64) {
-	a.sizeInDoubt.Delete(ino)
-	a.fs.Forget(ino, count)
-}
+func (a *adapter) Forget(ino, count uint64) { a.fs.Forget(ino, count) }
 
 func (a *adapter) create(cancel <-chan struct{}, in *fuse.InHeader, name string, spec vfs.New, out *fuse.EntryOut) fuse.Status {
 	spec.UID, spec.GID = in.Uid, in.Gid
@@ -41,7 +38,7 @@ func (*adapter) Create(<-chan struct{}, *fuse.CreateIn, string, *fuse.CreateOut)
 
 func (a *adapter) Tmpfile(cancel <-chan struct{}, in *fuse.CreateIn, out *fuse.CreateOut) fuse.Status {
 	n, err := a.fs.MakeUnnamed(cancel, in.NodeId, vfs.New{Mode: syscall.S_IFREG | in.Mode&0o7777, UID: in.Uid, GID: in.Gid})
-	out.EntryOut, out.OpenFlags = a.entry(n), fuse.FOPEN_KEEP_CACHE
+	out.EntryOut, out.OpenFlags = a.entry(n), a.openFlags()
 	return status(err)
 }
 

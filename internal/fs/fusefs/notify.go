@@ -2,7 +2,6 @@ package fusefs
 
 import (
 	"math"
-	"syscall"
 
 	"github.com/hanwen/go-fuse/v2/fuse"
 
@@ -21,9 +20,7 @@ func (m *Mounted) AttributesChanged(ino uint64) {
 
 // ContentChanged does so for a range, or with no length for all from offset on.
 func (m *Mounted) ContentChanged(ino, offset, length uint64) {
-	if m.adapter.server.InodeNotify(ino, int64(min(offset, math.MaxInt64)), int64(length)).Ok() {
-		m.adapter.sizeInDoubt.Store(ino, nil)
-	}
+	m.adapter.server.InodeNotify(ino, int64(min(offset, math.MaxInt64)), int64(length))
 }
 
 // NameChanged does so for a name that has come, gone or been replaced.
@@ -41,12 +38,12 @@ func (a *adapter) unorderedSeconds(n rows.Inode) uint64 {
 	return attrSeconds(n)
 }
 
-// appendsBlindly tells whether the kernel has placed a write at an end of the
-// file that others may have moved. It does not ask again before an append.
-func (a *adapter) appendsBlindly(in *fuse.WriteIn) bool {
-	if in.Flags&syscall.O_APPEND == 0 || in.WriteFlags&fuse.WRITE_CACHE != 0 {
-		return false
+// openFlags keeps reads and writes of a shared file out of the kernel's cache.
+// The kernel drops a size that one of our notices has overtaken, so it would end
+// reads at an old one, and cache an append in the place of another's.
+func (a *adapter) openFlags() uint32 {
+	if a.shared {
+		return fuse.FOPEN_KEEP_CACHE | fuse.FOPEN_DIRECT_IO
 	}
-	_, doubted := a.sizeInDoubt.Load(in.NodeId)
-	return doubted
+	return fuse.FOPEN_KEEP_CACHE
 }
