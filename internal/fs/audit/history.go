@@ -77,14 +77,17 @@ func (a *Auditor) record(report Report) {
 // Wait returns when the last audit ended that long ago, and false if ctx ends first.
 // The history counts, so restarts neither put audits off nor add any.
 func (a *Auditor) Wait(ctx context.Context, pause time.Duration) bool {
-	var wait time.Duration
-	if last := a.History().Last; last != nil {
+	for counted := (*Report)(nil); ctx.Err() == nil; {
+		last := a.History().Last
+		if last == counted { // nobody has run one meanwhile
+			return true
+		}
+		counted = last
 		ended := last.Began.Add(time.Duration(last.Seconds * float64(time.Second)))
-		wait = min(time.Until(ended.Add(pause)), pause) // the clock may have been set back
+		select {
+		case <-ctx.Done():
+		case <-time.After(min(time.Until(ended.Add(pause)), pause)): // the clock may have been set back
+		}
 	}
-	select {
-	case <-ctx.Done():
-	case <-time.After(wait):
-	}
-	return ctx.Err() == nil
+	return false
 }
