@@ -11,7 +11,7 @@ import (
 
 const (
 	usersUnit  = report.Unit("users")
-	hitsDetail = "statements answered by the cache"
+	hitsDetail = "hits"
 
 	timesNoCache = 5
 	shareOfBest  = 0.95
@@ -29,11 +29,12 @@ func Section(suite, title string) report.Section {
 			"connections with prepared statements. The application, gateway, NATS and edge are at one end of a link, and PostgreSQL " +
 			"and home at the other. Each direction takes 100 ms and carries 2 Mbit/s for all connections together, packet headers " +
 			"and the feed included. Only the database's part of an interaction is timed. The paper starts cold and runs for ten " +
-			"minutes; here 30,000 interactions over a fast link warm each cache, and trials of a few seconds follow on the same " +
-			"servers. The figure is interpolated between the nearest trials that passed and failed. Queues are still growing in " +
-			"so short a trial, which raises all figures by some percent. Each configuration has its own database, link and " +
-			"processes, and small trials run side by side. Afterwards the last 2,000 reads of each cache are compared with the " +
-			"database. A smaller --scale shrinks the tables and the warm-up, and below 0.2 the connections too.",
+			"minutes; here 30,000 interactions over a fast link warm each cache (6,000 with no clues), and short trials follow on " +
+			"the same servers. At thousands of users, ten minutes would leave a cache warmer. The figure is interpolated between " +
+			"the nearest trials that passed and failed. Queues may still be growing in a short trial, which favors every " +
+			"configuration. Each has its own database, link and processes, and small trials run side by side. Hits are a share " +
+			"of all statements, writes included. Afterwards the last 2,000 reads of each cache are compared with the database. " +
+			"A smaller --scale shrinks the tables and the warm-up, and below 0.2 the connections too.",
 	}
 }
 
@@ -71,7 +72,7 @@ func (s *search) details() []report.Detail {
 	t := cmp.Or(s.passed, s.failed)
 	return []report.Detail{
 		{Name: hitsDetail, Unit: report.Percent, Ours: 100 * t.hits, OursOnly: true},
-		{Name: "link bytes an interaction", Ours: t.bytes / float64(max(len(t.times), 1)), OursOnly: true},
+		{Name: "bytes an interaction", Ours: t.bytes / float64(max(len(t.times), 1)), OursOnly: true},
 		{Name: "link busy", Unit: report.Percent, Ours: 100 * t.linkBusy, OursOnly: true},
 		{Name: "CPU busy", Unit: report.Percent, Ours: 100 * t.machineBusy, OursOnly: true},
 	}
