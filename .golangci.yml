@@ -128,29 +128,36 @@ linters:
             - pkg: github.com/cloakroom/cloakroom/internal/cache/merkle
               desc: *layering
 
-        # The file system's layers, from the top: portal, (fusefs, gc, check), vfs,
-        # volume, (journal, rows, tree), anchor, pack, store.
+        # The file system's layers, from the top: portal, (sftpd, repair), (fusefs, sftpfs, gc, check, audit),
+        # vfs, volume, (journal, rows, tree, parity), anchor, pack, store.
         fs-apart:
           files: ["**/internal/fs/**"]
           deny:
             - {pkg: github.com/cloakroom/cloakroom/internal/cache, desc: &faces a face never imports another}
             - {pkg: github.com/cloakroom/cloakroom/internal/sql, desc: *faces}
         fs-below-portal:
-          files: ["!$test", "**/internal/fs/{fusefs,gc,check,vfs,volume,journal,rows,tree,anchor,pack,store}/**"]
+          files: ["!$test", "**/internal/fs/{sftpd,repair,fusefs,sftpfs,gc,check,audit,vfs,volume,journal,rows,tree,parity,anchor,pack,store}/**"]
           deny:
             - {pkg: github.com/cloakroom/cloakroom/internal/fs/portal, desc: *layering}
+        fs-below-sftpd:
+          files: ["!$test", "**/internal/fs/{fusefs,sftpfs,gc,check,audit,vfs,volume,journal,rows,tree,parity,anchor,pack,store}/**"]
+          deny:
+            - {pkg: github.com/cloakroom/cloakroom/internal/fs/sftpd, desc: *layering}
+            - {pkg: github.com/cloakroom/cloakroom/internal/fs/repair, desc: *layering}
         fs-below-fusefs:
-          files: ["!$test", "**/internal/fs/{vfs,volume,journal,rows,tree,anchor,pack,store}/**"]
+          files: ["!$test", "**/internal/fs/{vfs,volume,journal,rows,tree,parity,anchor,pack,store}/**"]
           deny:
             - {pkg: github.com/cloakroom/cloakroom/internal/fs/fusefs, desc: *layering}
+            - {pkg: github.com/cloakroom/cloakroom/internal/fs/sftpfs, desc: *layering}
             - {pkg: github.com/cloakroom/cloakroom/internal/fs/gc, desc: *layering}
             - {pkg: github.com/cloakroom/cloakroom/internal/fs/check, desc: *layering}
+            - {pkg: github.com/cloakroom/cloakroom/internal/fs/audit, desc: *layering}
         fs-below-vfs:
-          files: ["!$test", "**/internal/fs/{volume,journal,rows,tree,anchor,pack,store}/**"]
+          files: ["!$test", "**/internal/fs/{volume,journal,rows,tree,parity,anchor,pack,store}/**"]
           deny:
             - {pkg: github.com/cloakroom/cloakroom/internal/fs/vfs, desc: *layering}
         fs-below-volume:
-          files: ["!$test", "**/internal/fs/{journal,rows,tree,anchor,pack,store}/**"]
+          files: ["!$test", "**/internal/fs/{journal,rows,tree,parity,anchor,pack,store}/**"]
           deny:
             - {pkg: github.com/cloakroom/cloakroom/internal/fs/volume, desc: *layering}
         fs-below-journal:
@@ -159,6 +166,7 @@ linters:
             - {pkg: github.com/cloakroom/cloakroom/internal/fs/journal, desc: *layering}
             - {pkg: github.com/cloakroom/cloakroom/internal/fs/rows, desc: *layering}
             - {pkg: github.com/cloakroom/cloakroom/internal/fs/tree, desc: *layering}
+            - {pkg: github.com/cloakroom/cloakroom/internal/fs/parity, desc: *layering}
         fs-below-anchor:
           files: ["!$test", "**/internal/fs/{pack,store}/**"]
           deny:
@@ -184,7 +192,7 @@ linters:
             - {pkg: github.com/cloakroom/cloakroom/internal/cache, desc: a face never imports another}
             - {pkg: github.com/cloakroom/cloakroom/internal/fs, desc: a face never imports another}
         sql-roles:
-          files: ["!$test", "**/internal/sql/{gateway,lookaside,home,analysis,plan}/**"]
+          files: ["!$test", "**/internal/sql/{gateway,lookaside,home,homelink,analysis,plan,policy,explain,probe,usage}/**"]
           deny:
             - {pkg: github.com/cloakroom/cloakroom/internal/sql/gateway, desc: &roles only service joins the roles}
             - {pkg: github.com/cloakroom/cloakroom/internal/sql/home, desc: *roles}
