@@ -4,6 +4,7 @@ import (
 	"os"
 	"path/filepath"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 
@@ -24,7 +25,7 @@ var (
 	itemTypes   = []uint32{pgtype.Int4OID, pgtype.TextOID, pgtype.DateOID, pgtype.TimestamptzOID, pgtype.NumericOID}
 	catalog     = []member{
 		{"public", "items", "r", itemsOID, itemsOID, 0, itemColumns, itemTypes},
-		{"archive", "items", "r", archivedItemsOID, archivedItemsOID, 0, itemColumns, itemTypes},
+		{"archive", "items", "r", archivedItemsOID, archivedItemsOID, 0, append(slices.Clip(itemColumns), "why"), append(slices.Clip(itemTypes), pgtype.TextOID)},
 		{"public", `Odd "#.name`, "r", oddOID, oddOID, 0, []string{"A b"}, itemTypes},
 		{"public", "events", "p", eventsOID, eventsOID, 0, itemColumns, itemTypes},
 		{"public", "events", "p", recentOID, eventsOID, 1, itemColumns, itemTypes},
@@ -52,6 +53,7 @@ func TestRulesReachTheirColumns(t *testing.T) {
 		{"items.id nothing", []uint32{itemsOID}, "name", nil},
 		{"items.id nothing", []uint32{archivedItemsOID}, "id", nothing},
 		{"public.items.id nothing", []uint32{archivedItemsOID}, "id", nil},
+		{"archive.items.why nothing", []uint32{archivedItemsOID}, "why", nothing},
 		{"  ITEMS.Id\tNOTHING# why", []uint32{itemsOID}, "id", nothing},
 		{"items.id\u00a0place-holders 16", []uint32{itemsOID}, "id", &Rule{Level: Placeholders, Size: 16, Named: true}},
 		{`"Odd ""#.name"."A b" hash`, []uint32{oddOID}, "A b", hash},
@@ -109,6 +111,7 @@ func TestAMistakeNamesItsLine(t *testing.T) {
 		"item.* nothing":                          `no table "item"`,
 		"other.items.id nothing":                  `schema "other" has no table`,
 		`items."ID" nothing`:                      `no column "ID"`,
+		"items.why nothing":                       `in schema "public" has no column "why"`,
 		"summary.id nothing":                      "is a view",
 	} {
 		_, err := bindText("# first\n\nevents.id hash\n" + text + "\n")

@@ -134,7 +134,11 @@ func (r *Rules) tighten(p *Policy, whole line, m member) {
 }
 
 func (r *Rules) bindLine(l line, members []member, mappings map[columnID]*Mapping) error {
-	var foundTable, foundView, foundColumn bool
+	var (
+		foundView bool
+		tables    []member
+		hasColumn = map[uint32]bool{}
+	)
 	for _, m := range members {
 		if !l.names(m) {
 			continue
@@ -143,14 +147,16 @@ func (r *Rules) bindLine(l line, members []member, mappings map[columnID]*Mappin
 			foundView = true
 			continue
 		}
-		foundTable = true
+		if m.Depth == 0 {
+			tables = append(tables, m)
+		}
 		family, place := canon.None, slices.Index(m.Columns, l.column)
 		if place >= 0 {
 			family = canon.FamilyOf(m.Types[place])
 		} else if l.column != "" {
 			continue
 		}
-		foundColumn = true
+		hasColumn[m.Root] = true
 		rule, err := l.rule(family)
 		if err != nil {
 			return err
@@ -166,15 +172,19 @@ func (r *Rules) bindLine(l line, members []member, mappings map[columnID]*Mappin
 		}
 		r.byColumn[id] = rule
 	}
-	switch {
+	// Were one of several tables enough, a rename in another would go unnoticed.
+	lacking := slices.IndexFunc(tables, func(m member) bool { return !hasColumn[m.Root] })
+	switch foundTable := len(tables) > 0; {
 	case !foundTable && foundView:
 		return fmt.Errorf("%q is a view or a foreign table; name the tables that hold the rows", l.table)
 	case !foundTable && l.schema != "":
 		return fmt.Errorf("schema %q has no table %q", l.schema, l.table)
 	case !foundTable:
 		return fmt.Errorf("the database has no table %q", l.table)
-	case !foundColumn:
+	case len(hasColumn) == 0:
 		return fmt.Errorf("table %q has no column %q", l.table, l.column)
+	case lacking >= 0:
+		return fmt.Errorf("table %q in schema %q has no column %q; if only others are meant, name their schemas", l.table, tables[lacking].Schema, l.column)
 	}
 	return nil
 }
