@@ -2,6 +2,7 @@ package endtoend
 
 import (
 	"encoding/json"
+	"errors"
 	"path/filepath"
 	"reflect"
 	"slices"
@@ -9,12 +10,14 @@ import (
 	"testing"
 
 	"github.com/cloakroom/cloakroom/internal/sql/explain"
+	"github.com/cloakroom/cloakroom/internal/sql/install"
 	"github.com/cloakroom/cloakroom/internal/sql/policy"
 )
 
 func TestExplainOneStatement(t *testing.T) {
-	d := newDatabase(t, sharedServer(t), staffSchema+`; CREATE TABLE "a`+"\x1b"+`b" (id int PRIMARY KEY)`)
-	rules, err := policy.Parse("draft", "staff.salary buckets 100\nstaff.note nothing\nstaff.office placeholders 8")
+	d := newDatabase(t, sharedServer(t), staffSchema+`; CREATE TABLE "a`+"\x1b"+`b" (id int PRIMARY KEY);
+		ALTER TABLE staff ADD FOREIGN KEY (team) REFERENCES teams; CREATE SCHEMA hr; CREATE TABLE hr.teams (id int PRIMARY KEY, name text)`)
+	rules, err := policy.Parse("draft", "staff.salary buckets 100\nstaff.note nothing\nstaff.office placeholders 8\nhr.teams.name nothing")
 	must(t, err)
 	run := func(sql string) (explain.Template, string) {
 		report, err := explain.Run(t.Context(), explain.Options{Database: d.config, Policy: rules, Statement: &sql})
@@ -30,6 +33,11 @@ func TestExplainOneStatement(t *testing.T) {
 		},
 		"SELECT s.id FROM staff s JOIN teams t ON t.id = s.team WHERE t.floor IN ($1, $2)": {
 			"clues for all of its conditions", "a joined teams.floor in ($1, $2)", "staff.team (prefixes): which written rows are joined", "how many different ones",
+			"which parameters and rows joined to a written row of staff have the same value", "conditions on those do not count",
+		},
+		"SELECT t.name FROM staff s JOIN teams t ON t.id = s.team": {"staff.team (prefixes): whether it already refers to a new row of teams"},
+		"SELECT 1 FROM hr.teams a, teams b WHERE a.name = $1 AND b.name = $2": {
+			"hr.teams.name (nothing): no tag is made", "public.teams.name (prefixes): which parameters",
 		},
 		"SELECT id FROM staff WHERE team = 1 ORDER BY id LIMIT 5": {"comes after the page by id", "a written row's rank", "a hash for each row"},
 		"SELECT id FROM staff WHERE id > 1 ORDER BY id LIMIT 5":   {"beyond the last of a full page", "its value in the last row"},
@@ -50,6 +58,10 @@ func TestExplainOneStatement(t *testing.T) {
 		}
 	}
 	d.direct.want("SELECT count(*) FROM pg_publication_rel", "0")
+	d.direct.do(install.TeardownSQL())
+	if _, err := explain.Run(t.Context(), explain.Options{Database: d.config, Statement: new(firstName)}); !errors.Is(err, install.ErrNotSetUp) {
+		t.Errorf("without setup: %v", err)
+	}
 }
 
 func TestExplainLiveTemplates(t *testing.T) {

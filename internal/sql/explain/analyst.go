@@ -29,10 +29,11 @@ func (a analyst) plan(ctx context.Context, template usage.Template) (p *plan.Pla
 		p, err = analysis.Analyze(ctx, a.conn, plan.Template{Version: plan.Version, SQL: template.SQL, Types: template.Types, Schemas: template.Schemas}, rules)
 		return err
 	})
-	if err == nil {
-		p.Restrict(a.strategy)
+	if err != nil {
+		return nil, nil, err
 	}
-	return p, rules, err
+	p.Restrict(a.strategy)
+	return p, rules, qualifyNamesakes(ctx, a.conn, p)
 }
 
 func (a analyst) explain(ctx context.Context, template usage.Template) (Template, error) {

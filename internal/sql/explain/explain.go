@@ -75,6 +75,9 @@ func Run(ctx context.Context, o Options) (report Report, err error) {
 		return report, err
 	}
 	defer func() { err = errors.Join(err, conn.Close(ctx)) }()
+	if err := requireSetup(ctx, conn); err != nil {
+		return report, err
+	}
 	a := analyst{conn: conn, policy: o.Policy, strategy: state.Strategy}
 	if a.policy != nil {
 		_, err = a.policy.Bind(ctx, conn)
@@ -99,6 +102,15 @@ func Run(ctx context.Context, o Options) (report Report, err error) {
 		report.Templates = append(report.Templates, t)
 	}
 	return report, nil
+}
+
+// requireSetup asks less than install.Verify, which also wants room for a home.
+func requireSetup(ctx context.Context, conn *pgx.Conn) error {
+	var intact bool
+	if err := conn.QueryRow(ctx, "SELECT "+install.IntactSQL).Scan(&intact); err != nil || intact {
+		return err
+	}
+	return install.ErrNotSetUp
 }
 
 // askHome does without home for one statement, unless that would mean guessing at

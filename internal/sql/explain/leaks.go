@@ -15,6 +15,7 @@ var always = []string{
 	"From the cache key: which lookups repeat a statement with the very same parameters and session, and so how popular each is.",
 	"The size of each result, which hints at its number of rows.",
 	"When each lookup, fill and write happens, and which results each write drops.",
+	"Of a column that tags are made from: that a value is odd, as infinity or a NULL bound is.",
 	"If it can also use the application: the keys and tags of any values that it tries.",
 }
 
@@ -77,7 +78,7 @@ func leaks(p *plan.Plan, rules *policy.Rules) []Leak {
 	list := leakList{}
 	for i := range p.Reads {
 		w := &p.Reads[i].Watch
-		list.entry(w.Table, "").Learns = []string{"which results read it in this way, when it is written, and whether an update changed any of its columns below"}
+		list.entry(w.Table, "").Learns = []string{"which results read it in this way, when it is written, at times whether by an insert, and whether an update changed any of its columns below"}
 		for _, name := range w.Used {
 			list.entry(w.Table, name).Level = levelOf(rules.For(w.Tables, name))
 		}
@@ -105,6 +106,7 @@ func (list *leakList) addRead(read *plan.Read) {
 	}
 	if w.Referrer != nil {
 		list.add(w, w.Referrer.From, "whether a row of "+w.Referrer.Table+" already refers to a new row")
+		list.add(&plan.Watch{Table: w.Referrer.Table}, w.Referrer.To, "whether it already refers to a new row of "+w.Table)
 	}
 	if w.Slides {
 		list.add(w, *w.Own.Range, "that an update changed only this column, and about how far")
@@ -130,21 +132,30 @@ func (list *leakList) addRead(read *plan.Read) {
 
 func (list *leakList) addSelection(w *plan.Watch, s plan.Selection, binding plan.Binding) {
 	for i, c := range s.Equal {
-		list.add(w, c, equalityFact(c))
+		list.add(w, c, equalityFact(c, rowsOf(w, c)))
 		if choice := binding.Equal[i]; choice.Array || len(choice.Parameters) > 1 {
 			list.add(w, c, "how many different ones a list asks for")
 		}
 	}
 	if s.Range != nil {
-		list.add(w, *s.Range, orderFact(*s.Range))
+		list.add(w, *s.Range, orderFact(*s.Range, rowsOf(w, *s.Range)))
 	}
 }
 
-func equalityFact(c plan.Column) string {
-	if c.Rule.Exact() {
-		return "which parameters and written rows have the same value"
+// rowsOf names the rows whose values go into a write's tags. Over a join, those are
+// rows that nobody wrote.
+func rowsOf(w *plan.Watch, c plan.Column) string {
+	if c.Join > 0 {
+		return "rows joined to a written row of " + w.Table
 	}
-	return "which parameters and written rows have the same " + class(c)
+	return "written rows"
+}
+
+func equalityFact(c plan.Column, rows string) string {
+	if c.Rule.Exact() {
+		return "which parameters and " + rows + " have the same value"
+	}
+	return "which parameters and " + rows + " have the same " + class(c)
 }
 
 func rowFact(c plan.Column) string {
@@ -154,17 +165,17 @@ func rowFact(c plan.Column) string {
 	return "each row's " + class(c)
 }
 
-func orderFact(c plan.Column) string {
+func orderFact(c plan.Column, rows string) string {
 	const prefixes = "hashed prefixes, which with enough traffic give away"
 	switch levelOf(c.Rule) {
 	case policy.Buckets:
-		return fmt.Sprintf("%s the %s that a bound or a written row is in", prefixes, class(c))
+		return fmt.Sprintf("%s the %s that bounds and %s are in", prefixes, class(c), rows)
 	case policy.TwoMappings:
 		m := c.Rule.Mirror
 		share := 100 * float64(m.Moved) / (float64(m.High) - float64(m.Low) + 1)
-		return fmt.Sprintf("%s the values of written rows, and the bounds, the narrowest %.0f%% of them mirrored", prefixes, share)
+		return fmt.Sprintf("%s the values of %s, and the bounds, the narrowest %.0f%% of them mirrored", prefixes, rows, share)
 	}
-	return prefixes + " the bounds and the values of written rows"
+	return prefixes + " the bounds and the values of " + rows
 }
 
 // class names what a coarse rule puts in a value's place.

@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/cloakroom/cloakroom/internal/seal"
 )
@@ -22,6 +23,7 @@ import (
 const (
 	exchangeTimeout = 10 * time.Second
 	listenInterval  = time.Second
+	maxAskers       = 64
 	maxRequest      = 1 << 10
 	maxReply        = 256 << 20
 )
@@ -73,12 +75,16 @@ func (s Socket) listen(ctx context.Context, state func() State) error {
 	hangUp := func() { _ = listener.Close() }
 	defer hangUp()
 	defer context.AfterFunc(ctx, hangUp)()
+	// Any user of the host can connect, so one that says nothing must not hold up the next.
+	var answering errgroup.Group
+	answering.SetLimit(maxAskers)
+	defer func() { _ = answering.Wait() }() // none fails
 	for {
 		conn, err := listener.Accept()
 		if err != nil {
 			return err
 		}
-		s.answer(ctx, conn, state)
+		answering.Go(func() error { s.answer(ctx, conn, state); return nil })
 	}
 }
 

@@ -2,6 +2,7 @@ package explain
 
 import (
 	"errors"
+	"net"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -28,11 +29,23 @@ func TestHomeAnswersOnlyTheHolderOfItsKey(t *testing.T) {
 	if err != nil || state.PolicyName != "ours" {
 		t.Fatalf("%+v, %v", state, err)
 	}
+	// Its connection is the first in line, and is still open after the answer.
+	silent, err := net.Dial("unix", ours.address)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer silent.Close()
+	if _, err = ours.ask(t.Context()); err == nil {
+		_, err = silent.Write([]byte{0})
+	}
+	if err != nil {
+		t.Errorf("a silent client held up the next: %v", err)
+	}
 	if _, err := other.ask(t.Context()); !errors.Is(err, errNoHome) {
 		t.Errorf("another key found a home: %v", err)
 	}
 	other.address = ours.address
-	if _, err := other.ask(t.Context()); err == nil || asked.Load() != 1 {
+	if _, err := other.ask(t.Context()); err == nil || asked.Load() != 2 {
 		t.Errorf("home looked %d times, and another key got %v", asked.Load(), err)
 	}
 }

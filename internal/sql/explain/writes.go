@@ -76,6 +76,9 @@ func invalidation(read *plan.Read, strategy plan.Strategy) Invalidation {
 	case len(w.Used) > 0:
 		note(true, "where home does not know a row's old values, an update counts whatever it changed")
 	}
+	note(len(w.Joins) > 0, "where home does not know a row's old values, or it has too many joined rows, conditions on those do not count")
+	note(slices.ContainsFunc(w.Key, func(c plan.Column) bool { return !c.Rule.Exact() }) && !w.Pinned,
+		"a row counts as in the result if the tags cannot tell its key from one that is")
 	note(strategy == plan.Opportunistic && (len(w.Joins) > 0 || w.Order != nil || w.Own.Range != nil),
 		"while home finds them too costly, ranges, pages and conditions on joined rows do not count")
 	return i
