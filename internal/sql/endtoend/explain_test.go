@@ -32,7 +32,7 @@ func TestExplainOneStatement(t *testing.T) {
 			"staff.note (nothing): no tag is made", "staff.id (prefixes): no tag is made", "staff.salary (buckets): hashed prefixes", "From the cache key",
 		},
 		"SELECT s.id FROM staff s JOIN teams t ON t.id = s.team WHERE t.floor IN ($1, $2)": {
-			"clues for all of its conditions", "a joined teams.floor in ($1, $2)", "staff.team (prefixes): which written rows are joined", "how many different ones",
+			"clues for all of its conditions", "a joined teams.floor in ($1, $2)", "new row of teams; which written rows are joined", "how many different ones",
 			"which parameters and rows joined to a written row of staff have the same value", "conditions on those do not count",
 		},
 		"SELECT t.name FROM staff s JOIN teams t ON t.id = s.team": {"staff.team (prefixes): whether it already refers to a new row of teams"},
