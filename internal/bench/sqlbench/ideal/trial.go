@@ -66,8 +66,18 @@ func (e example) run(ctx context.Context, r *rig.Rig, database string, statement
 	if err := t.play(ctx, statements/2); err != nil {
 		return counts{}, err
 	}
-	err = t.count(ctx, statements)
-	return t.counts, err
+	if err := t.count(ctx, statements); err != nil {
+		return counts{}, err
+	}
+	return t.counts, t.counts.check()
+}
+
+// check finds a miscount, which would pass for a good ratio. No cache beats the ideal.
+func (c counts) check() error {
+	if c.idealReads == 0 || c.databaseReads < c.idealReads {
+		return fmt.Errorf("PostgreSQL counted %.0f reads and the ideal cache %.0f, which cannot be", c.databaseReads, c.idealReads)
+	}
+	return nil
 }
 
 // awaitPlans repeats a read of each template until it is a hit.

@@ -28,7 +28,8 @@ var Section = report.Section{
 	Suite: Suite, Title: "Matching clues at the edge", Quantity: "time for a batch",
 	Method: "An edge decodes and applies batches of 64 clues. Each of its results has three clues: its template's, " +
 		"its own, and one that it shares with three others. Results are picked uniformly, and put back off the clock. " +
-		"Rounds alternate with an edge of 10,000 results.",
+		"Rounds alternate with an edge of 10,000 results. The time includes noting each clue for fills that come late, " +
+		"which costs the same at any size, so the search of the index alone grows by more than this ratio.",
 	XAxis: "results held", LogX: true,
 }
 
