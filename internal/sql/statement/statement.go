@@ -57,6 +57,8 @@ type Statement struct {
 	tokens []token
 	// fewConstants is set if all of them could be parameters.
 	fewConstants bool
+	// keepsLists is set if the numbers of lists must stay in the text.
+	keepsLists bool
 }
 
 // Parse reuses the statement's memory for another text.
@@ -114,6 +116,8 @@ func (s *Statement) classify() Kind {
 
 func (s *Statement) split() (ok bool) {
 	s.fewConstants = len(s.tokens) <= maxArguments || s.countConstants() <= maxArguments
+	s.keepsLists = !s.fewConstants || s.mayGroupByList()
+	sorts := false
 	for i, t := range s.tokens {
 		before := s.token(i - 1)
 		switch {
@@ -132,10 +136,14 @@ func (s *Statement) split() (ok bool) {
 		case t.text == "(" && (before.kind == quotedName || before.kind == word && !familiar(before)):
 			s.Calls = true
 		}
+		sorts = sorts || t.is("by") || t.is("on") && before.is("distinct")
+		shape := shapeOf(t)
 		if s.isLiteral(i) {
 			s.Literals = append(s.Literals, literalOf(t))
+		} else if t.kind == number && s.mayBeSyntax(i, sorts) {
+			shape = t.text
 		}
-		s.Shape = append(append(s.Shape, shapeOf(t)...), ' ')
+		s.Shape = append(append(s.Shape, shape...), ' ')
 	}
 	return s.Parameters <= maxParameters-len(s.Literals)
 }

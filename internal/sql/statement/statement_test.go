@@ -51,6 +51,24 @@ func TestTemplates(t *testing.T) {
 	}
 }
 
+func TestAShapeKeepsTheNumbersThatAreSyntax(t *testing.T) {
+	for sql, kept := range map[string]bool{
+		"SELECT a, b FROM t ORDER BY #":             true,
+		"SELECT a, b FROM t ORDER BY a, (- -#)":     true,
+		"SELECT a, b FROM t GROUP BY ROLLUP (#)":    true,
+		"SELECT DISTINCT ON (#) a, b FROM t":        true,
+		"SELECT a::character varying(#) FROM t":     true,
+		`SELECT a::pg_catalog."timestamp"(#)`:       true,
+		"SELECT f(#, #), a + # FROM t WHERE a = -#": false,
+		"SELECT a FROM t ORDER BY a - # LIMIT #":    false,
+	} {
+		shape := func(number string) string { return string(parse(strings.ReplaceAll(sql, "#", number)).Shape) }
+		if (shape("1") != shape("2")) != kept {
+			t.Errorf("%s: kept is %v", sql, !kept)
+		}
+	}
+}
+
 func FuzzParse(f *testing.F) {
 	f.Add("SELECT a.b, 'c''d', $1, .5e-3 /* e */ FROM f WHERE g<=-1 AND date 'x' > h -- i")
 	f.Fuzz(func(t *testing.T, sql string) {

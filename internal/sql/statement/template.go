@@ -18,7 +18,20 @@ func (s *Statement) isLiteral(i int) bool {
 	compares := func(t token) bool { return t.isOneOf("=", "<", ">", "<=", ">=") }
 	before := s.token(i - 1)
 	return compares(before) || before.isOneOf("between", "and") || compares(s.token(i+1)) && !before.is("-") ||
-		s.fewConstants && (before.isOneOf("limit", "offset", "first", "next") || s.isListed(i))
+		s.fewConstants && before.isOneOf("limit", "offset", "first", "next") || !s.keepsLists && s.isListed(i)
+}
+
+// mayBeSyntax finds the numbers whose value decides a plan: a column's position, which
+// needs a clause that sorts or groups, and the size in a cast, which may or may not
+// change a column's values. Brackets and minus signs around those mean nothing.
+func (s *Statement) mayBeSyntax(i int, sorts bool) bool {
+	for s.token(i-1).isOneOf("(", "-") {
+		i--
+	}
+	before := s.token(i - 1)
+	before.text = strings.Trim(before.text, `"`)
+	return before.isOneOf("varchar", "varying", "timestamp", "timestamptz") ||
+		sorts && before.isOneOf("by", ",", "on", "all", "distinct", "rollup", "cube", "sets")
 }
 
 // isListed finds the numbers of IN (1, 2) and ARRAY[1, 2].
@@ -26,7 +39,26 @@ func (s *Statement) isListed(i int) bool {
 	for s.token(i-1).is(",") && s.token(i-2).kind == number {
 		i -= 2
 	}
-	return s.token(i-1).is("(") && s.token(i-2).is("in") || s.token(i-1).is("[") && s.token(i-2).is("array")
+	return s.opensList(i - 1)
+}
+
+func (s *Statement) opensList(i int) bool {
+	return s.token(i).is("(") && s.token(i-1).is("in") || s.token(i).is("[") && s.token(i-1).is("array")
+}
+
+// mayGroupByList finds a list that may repeat an earlier one, as GROUP BY needs it to.
+// With parameters, PostgreSQL would take the two for different expressions.
+func (s *Statement) mayGroupByList() bool {
+	var listed, sorts bool
+	for i, t := range s.tokens {
+		if sorts = sorts || t.is("by"); t.kind == punctuation && s.opensList(i) {
+			if listed && sorts {
+				return true
+			}
+			listed = true
+		}
+	}
+	return false
 }
 
 func (s *Statement) countConstants() (count int) {
