@@ -14,7 +14,7 @@ import (
 
 const (
 	renewInterval = clue.Lease / 5
-	// readPatience bounds what a renewal may add to a read.
+	// readPatience bounds what a fence may add to a read that has no plan yet.
 	readPatience = clue.Lease / 2
 	// clockSlack allows for clocks that run at different rates.
 	clockSlack = clue.Lease / 100

@@ -106,3 +106,15 @@ func TestALeaseIsHeldWithoutABreakOverASlowLink(t *testing.T) {
 		}
 	})
 }
+
+func TestAResultIsFilledOverAnyLinkThatHoldsALease(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := &peers{roundTrip: clue.Lease * 3 / 4}
+		cache := New(seal.NewKey(), p, p, Options{MaxAge: time.Hour})
+		cache.Fence(Dirty)
+		_, fetch := cache.NewClient().Lookup(Request{Lease: cache.Lease(), Plan: &plan.Plan{}})
+		if fetch.Finish([]byte("rows")); p.sealed == nil {
+			t.Error("nothing was filled")
+		}
+	})
+}

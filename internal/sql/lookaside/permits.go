@@ -3,6 +3,7 @@ package lookaside
 import (
 	"context"
 
+	"github.com/cloakroom/cloakroom/internal/sql/clue"
 	"github.com/cloakroom/cloakroom/internal/sql/plan"
 )
 
@@ -25,7 +26,7 @@ func (c *Cache) permitted(request Request) bool {
 	if known {
 		return true
 	}
-	if c.renew(context.Background(), readPatience) != nil || c.lease.Load().epoch != e {
+	if c.renew(context.Background(), clue.Lease) != nil || c.lease.Load().epoch != e {
 		return false
 	}
 	e.mu.Lock()
