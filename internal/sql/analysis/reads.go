@@ -18,7 +18,8 @@ func (s *survey) reads(ctx context.Context, query *nodetree.Node) (reads []plan.
 	if err := s.learnComparisons(ctx); err != nil {
 		return nil, false, err
 	}
-	all, exact := occurrences(query, nil, nil), true
+	all := occurrences(query, nil, nil)
+	exact = !s.selectsDerivedRows(query, all)
 	for _, oid := range slices.Sorted(maps.Keys(s.relations)) {
 		r := s.relations[oid]
 		if len(r.tables) == 0 {
@@ -42,6 +43,21 @@ func (s *survey) reads(ctx context.Context, query *nodetree.Node) (reads []plan.
 		}
 	}
 	return reads, exact, nil
+}
+
+// selectsDerivedRows finds a condition or a page on what a subquery, a set operation or
+// a grouping gives. Those are not followed down to the tables.
+func (s *survey) selectsDerivedRows(query *nodetree.Node, all []occurrence) (found bool) {
+	query.Walk(func(n *nodetree.Node) {
+		found = found || n.Field("havingQual") != nil || n.Field("setOperations") != nil && paged(n)
+	})
+	return found || slices.ContainsFunc(all, func(o occurrence) bool {
+		return s.relationAt(o.place) == nil && (len(o.conditions) > 0 || paged(o.query))
+	})
+}
+
+func paged(query *nodetree.Node) bool {
+	return query.Field("limitCount") != nil || query.Field("limitOffset") != nil
 }
 
 // narrow also says whether the clues take in all that selects the rows.
@@ -71,8 +87,7 @@ func (s *survey) narrow(query *nodetree.Node, o occurrence, whole plan.Watch) (r
 	if o.query == query && len(read.Own.Equal)+len(read.Own.Bounds)+len(read.Key) == 0 {
 		w.Rise, read.Key = s.rise(o)
 	}
-	paged := o.query.Field("limitCount") != nil || o.query.Field("limitOffset") != nil
-	return read, complete && (!paged || w.Pinned || w.Order != nil || read.Page != nil)
+	return read, complete && (!paged(o.query) || w.Pinned || w.Order != nil || read.Page != nil)
 }
 
 // learnComparisons finds what the tree does not say of collations and sorting.

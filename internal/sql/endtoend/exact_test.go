@@ -103,6 +103,12 @@ func TestAPlanSaysWhetherItsCluesAreExact(t *testing.T) {
 		"SELECT sum(price) FROM items WHERE seller = ANY ($1)":                                                      true,
 		"SELECT id FROM items WHERE category = $1 AND note LIKE $2":                                                 false,
 		"SELECT id FROM items WHERE category = $1 ORDER BY note LIMIT $2":                                           false,
+		"SELECT * FROM (SELECT id FROM items WHERE category = $1) i":                                                true,
+		"SELECT id FROM items WHERE category = $1 UNION SELECT id FROM users WHERE region = $2":                     true,
+		"SELECT id FROM (SELECT * FROM items) i WHERE category = $1":                                                false,
+		"WITH i AS (SELECT id FROM items) SELECT id FROM i ORDER BY id LIMIT $1":                                    false,
+		"SELECT id FROM items UNION SELECT id FROM users ORDER BY 1 LIMIT $1":                                       false,
+		"SELECT count(*) FROM items GROUP BY seller HAVING seller = $1":                                             false,
 		"SELECT i.id FROM items i JOIN users u ON seller = karma WHERE region = $1":                                 false,
 	} {
 		var p *plan.Plan
