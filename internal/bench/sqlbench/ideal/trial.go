@@ -69,7 +69,7 @@ func (e example) run(ctx context.Context, r *rig.Rig, database string, statement
 	if err := t.count(ctx, statements); err != nil {
 		return counts{}, err
 	}
-	return t.counts, t.counts.check()
+	return t.counts, t.check()
 }
 
 // check finds a miscount, which would pass for a good ratio. No cache beats the ideal.
