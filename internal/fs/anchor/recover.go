@@ -157,6 +157,10 @@ func (r *Rescue) Version() uint64 { return r.ref.Version }
 // Adopt makes the folder vouch for the root that was found.
 func (r *Rescue) Adopt() (err error) {
 	if r.Current {
+		// It may be the head's child, which the store must not be able to take back now.
+		if err := r.save(r.ref, r.head.Writers); err != nil {
+			return err
+		}
 		return r.Publish()
 	}
 	if !r.Knows() {
