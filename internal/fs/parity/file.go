@@ -72,8 +72,9 @@ func encode(dst []byte, value any) []byte {
 // log is the end of the file.
 type log struct {
 	file *os.File
-	end  int64
-	sum  uint32
+	// start is where the image ends, with its list of members.
+	start, end int64
+	sum        uint32
 }
 
 // append leaves the log unusable if it fails.
@@ -120,6 +121,7 @@ func writeImage(dir *statedir.Dir, c *Code, roots []anchor.Copy) (l *log, err er
 	if err := errors.Join(l.appendMembers(c), l.append(rootsRecord, encodeRoots(roots))); err != nil {
 		return nil, err
 	}
+	l.start = l.end
 	if _, err := draft.Seek(l.end, io.SeekStart); err != nil {
 		return nil, err
 	}

@@ -90,7 +90,7 @@ func Open(state *anchor.State, head anchor.Ref, expected int64, writable bool) (
 			return nil, err
 		}
 		// What was read may not have reached the disk yet, so it counts as unsaved.
-		k.log, k.unsaved, k.behind = &log{file, s.end, s.sum}, 1, file.Truncate(s.end) != nil
+		k.log, k.unsaved, k.behind = &log{file, s.start, s.end, s.sum}, 1, file.Truncate(s.end) != nil
 	}
 	return k, nil
 }
@@ -133,7 +133,7 @@ func (k *Keeper) remove(id pack.ID, sealed []byte) {
 func (k *Keeper) note(kind byte, parts ...[]byte) {
 	size := int64(len(parts[len(parts)-1])) + 1
 	k.unsaved += size
-	k.behind = k.behind || k.unsaved > k.code.size/2 || k.log.end+size > 2*k.code.size || k.log.append(kind, parts...) != nil
+	k.behind = k.behind || k.unsaved > k.code.size/2 || k.log.end-k.log.start+size > k.code.size || k.log.append(kind, parts...) != nil
 }
 
 // SaveRoots is Save for a commit. Roots are all that the next opening may find current.

@@ -23,7 +23,7 @@ type saved struct {
 	roots              []anchor.Copy
 	present            bool
 	damaged, withdrawn bool
-	end                int64
+	start, end         int64
 	sum                uint32
 }
 
@@ -103,6 +103,9 @@ func (s *saved) replay(in io.Reader) {
 			return
 		}
 		s.end, s.sum = s.end+int64(record.Len()), sum
+		if s.start == 0 && body[0] == rootsRecord { // an image ends with its roots
+			s.start = s.end
+		}
 	}
 }
 
