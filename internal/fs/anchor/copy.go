@@ -23,6 +23,17 @@ func (c *Chain) Copies() []Copy {
 	return copies
 }
 
+// HasOlder tells whether the store has an authentic root from before the head.
+func (c *Chain) HasOlder(ctx context.Context) (bool, error) {
+	refs, err := c.listRoots(ctx)
+	if err != nil {
+		return false, err
+	}
+	head := c.Head()
+	older, err := c.authentic(ctx, refs, func(r Ref) bool { return r.Version < head.Version })
+	return len(older) > 0, err
+}
+
 // Lost returns the copy of the head, with its snapshot, if the store has lost or
 // damaged that root and it is among the copies. Otherwise the copy is zero.
 func (c *Chain) Lost(ctx context.Context, copies []Copy) (Copy, Snapshot, error) {

@@ -49,7 +49,7 @@ func (s *site) receipt() string {
 func TestFormat1GainsParity(t *testing.T) {
 	s := fixtureSite(t, "format1")
 	expectText(t, s.run(0, "status"), "parity   none")
-	expectText(t, s.run(0, "repair", "--parity", "4m"), "New parity: 4.0 MiB")
+	expectText(t, s.run(0, "repair", "--parity", "16m"), "New parity: 16.0 MiB")
 	s.loseAll()
 	expectText(t, s.run(3, "mount", s.dir), "fs repair")
 	s.run(0, "repair")
@@ -76,6 +76,9 @@ func TestParityIsStaleAfterTheFirstReleaseHasWritten(t *testing.T) {
 	s.finish(s.mount())
 	expectText(t, s.run(0, "status"), "parity   stale", "fs repair")
 	expectText(t, s.run(0, "repair"), "No file needed repair", "New parity: 1.0 MiB")
+	// Only exact parity is kept. The loss is left to a size that does not fail by chance.
+	expectText(t, s.run(0, "repair"), "\nParity: 1.0 MiB")
+	s.run(0, "repair", "--parity", "32m")
 	s.loseAll()
 	s.run(0, "repair")
 	m := s.mount()

@@ -10,7 +10,7 @@ import (
 
 // Fetched is a pack as the store has it.
 type Fetched struct {
-	// Sealed has the slices that verify, and zeros in the place of the Bad ones.
+	// Sealed is filled up with zeros if it is too short. All but the Bad slices verify.
 	Sealed []byte
 	Bad    []uint32
 	Damage *DamageError
@@ -42,7 +42,6 @@ func Fetch(ctx context.Context, s store.Store, key seal.Key, id ID, slices uint3
 	for slice := range slices {
 		sealed := got.Sealed[slice*SliceSize:][:SliceSize]
 		if _, ok := opener.Open(scratch, sealed, slice); !ok || int(slice) >= n/SliceSize {
-			clear(sealed)
 			got.Bad = append(got.Bad, slice)
 		}
 	}

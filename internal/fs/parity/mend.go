@@ -34,6 +34,8 @@ type Mended struct {
 	// Objects were written, with that many Slices rebuilt in them.
 	Objects []string
 	Slices  int64
+	// Left is how many slices stay lost.
+	Left int64
 	// Tried means that there was parity to work from.
 	Tried bool
 	// Exact means that nothing is lost any more, and that the table is that of the members to the bit.
@@ -74,8 +76,9 @@ func (m *Mender) Mend(ctx context.Context, s store.Store, progress Progress) (re
 		for _, slice := range got.Bad {
 			peeler.lose(placeOf(i, slice))
 			lost[i]++
+			clear(got.Sealed[slice*pack.SliceSize:][:pack.SliceSize])
 		}
-		m.code.toggle(m.members[i].ID, 0, got.Sealed) // the bad slices are zeros
+		m.code.toggle(m.members[i].ID, 0, got.Sealed)
 		return nil
 	})
 	if err != nil {
@@ -84,8 +87,12 @@ func (m *Mender) Mend(ctx context.Context, s store.Store, progress Progress) (re
 	m.solved = map[int]map[uint32]int{}
 	peeler.peel(m.solve)
 	improved := make([]int, 0, len(m.solved))
-	for i := range m.solved {
-		if m.Wanted == nil || m.Wanted[m.members[i].ID] {
+	for i, count := range lost {
+		if m.Wanted != nil && !m.Wanted[m.members[i].ID] {
+			continue
+		}
+		result.Left += int64(count - len(m.solved[i]))
+		if len(m.solved[i]) > 0 {
 			improved = append(improved, i)
 		}
 	}
@@ -123,7 +130,7 @@ func (m *Mender) solve(lost place, cell int) bool {
 }
 
 // rewrite puts a pack with the very bytes that it had, so nothing is sealed anew.
-// Slices that stay lost are zeros.
+// Slices that stay lost keep what the store has of them.
 func (m *Mender) rewrite(ctx context.Context, s store.Store, i, stayLost int, buffer *[]byte) error {
 	member, name := m.members[i], pack.Name(m.members[i].ID)
 	fetch := func() (pack.Fetched, error) { return pack.Fetch(ctx, s, m.key, member.ID, member.Slices, buffer) }

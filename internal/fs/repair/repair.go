@@ -73,8 +73,9 @@ func Closed(ctx context.Context, statePath string, vo volume.Options, o Options)
 	if advised, ok := errors.AsType[volume.AdvisedError](err); ok {
 		report := newReport(mended)
 		report.Damage = append(report.Damage, damageAtTop(err))
-		return report, fmt.Errorf("%w. That is more than the parity can rebuild. Put the store's objects back and repair again; "+
-			"or, if the store has an older version that you can accept, 'cloakroom fs recover' it into a second state folder", advised.Cause)
+		return report, fmt.Errorf("%w. That is more than the parity can rebuild. Put the store's objects back and repair again. "+
+			"If the store has an older version, you can also 'cloakroom fs recover' that into a second state folder, "+
+			"or move its root out of the store and repair again, for what is left of the newer one", advised.Cause)
 	} else if err != nil {
 		return newReport(mended), err
 	}

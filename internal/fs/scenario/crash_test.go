@@ -72,7 +72,6 @@ func generation(step int) []byte { return noise(step, 50_000+step) }
 func TestCrashAtEachStep(t *testing.T) {
 	for _, local := range []bool{false, true} {
 		t.Run(fmt.Sprint("local=", local), func(t *testing.T) {
-			t.Parallel()
 			s, r := newSite(t), &recorder{}
 			s.options.LocalSync = local
 			r.watch(s)

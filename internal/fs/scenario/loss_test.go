@@ -77,8 +77,8 @@ func (s *site) lose(seed, budget int, prefixes ...string) {
 // loseData drops that many full packs, which hold no metadata, and returns them.
 func (s *site) loseData(count int) (lost map[string][]byte) {
 	objects, lost := s.store.Objects(), map[string][]byte{}
-	for name, object := range objects {
-		if len(object) == 16*pack.SliceSize && len(lost) < count {
+	for _, name := range slices.Sorted(maps.Keys(objects)) {
+		if object := objects[name]; len(object) == 16*pack.SliceSize && len(lost) < count {
 			lost[name] = object
 			delete(objects, name)
 		}

@@ -128,7 +128,7 @@ func TestBeyondReachNamesPathsAndKeepsTheParity(t *testing.T) {
 		}
 	}
 	must(t, f.Close())
-	for _, name := range slices.Collect(maps.Keys(lost))[:3] {
+	for _, name := range slices.Sorted(maps.Keys(lost))[:3] {
 		delete(lost, name)
 	}
 	s.putBack(lost)

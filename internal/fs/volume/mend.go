@@ -56,12 +56,17 @@ func skipDeleted(ctx context.Context, mender *parity.Mender, reader tree.Reader,
 	}
 }
 
-// restoreRoot does not restore a root that leads nowhere: it would hide the older
-// one of a store that was rolled back, which may be all that is left.
+// restoreRoot does not restore a root that leads nowhere, nor a damaged version over
+// an older one: the next commit would delete that root, whose version may be whole.
 func restoreRoot(ctx context.Context, s store.Store, key seal.Key, chain *anchor.Chain, copies []anchor.Copy, result *parity.Mended) error {
 	root, snapshot, err := chain.Lost(ctx, copies)
 	if root.Sealed == nil {
 		return err
+	}
+	if result.Left > 0 {
+		if older, err := chain.HasOlder(ctx); older || err != nil {
+			return err
+		}
 	}
 	if _, err := tree.Open(topOnly{Reader: pack.NewCache(ctx, s, key, 1, nil)}, snapshot.RootNode(), 1); errors.Is(err, integrity.ErrTampered) {
 		return nil // opening the volume says what is wrong
