@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
+	"hash/crc32"
 	"log/slog"
 	"os"
 	"path/filepath"
@@ -48,7 +49,7 @@ var sitesOf = map[*testing.T]uint64{}
 // ones, the smallest parity would truly fail to rebuild a loss now and then.
 func seedRandomness(t *testing.T) {
 	sitesOf[t]++
-	cryptotest.SetGlobalRandom(t, sitesOf[t])
+	cryptotest.SetGlobalRandom(t, uint64(crc32.ChecksumIEEE([]byte(t.Name())))<<32|sitesOf[t])
 }
 
 func newSite(t *testing.T) *site { return newSiteWith(t, parity.MinSize) }

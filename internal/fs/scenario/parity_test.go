@@ -82,6 +82,7 @@ func TestDamagedParityIsKnownAndStillOfUse(t *testing.T) {
 		"all of it":  {func([]byte) []byte { return nil }, false},
 	} {
 		t.Run(what, func(t *testing.T) {
+			seedRandomness(t)
 			s := whole.clone()
 			if s.editParity(c.edit); s.parityState() != parity.Damaged {
 				t.Fatal("the parity is", s.parityState())
