@@ -10,7 +10,7 @@ import (
 )
 
 func (a *adapter) entry(n rows.Inode) fuse.EntryOut {
-	return fuse.EntryOut{NodeId: n.Ino, EntryValid: cacheSeconds, AttrValid: a.unorderedSeconds(n), Attr: attr(n)}
+	return fuse.EntryOut{NodeId: n.Ino, EntryValid: a.nameSeconds(), AttrValid: a.unorderedSeconds(n), Attr: attr(n)}
 }
 
 func (a *adapter) Lookup(_ <-chan struct{}, in *fuse.InHeader, name string, out *fuse.EntryOut) fuse.Status {

@@ -23,10 +23,14 @@ func (m *Mounted) ContentChanged(ino, offset, length uint64) {
 	m.adapter.server.InodeNotify(ino, int64(min(offset, math.MaxInt64)), int64(length))
 }
 
-// NameChanged does so for a name that has come, gone or been replaced.
-func (m *Mounted) NameChanged(dir uint64, name string) {
-	m.adapter.server.EntryNotify(dir, name)
-	m.AttributesChanged(dir)
+// nameSeconds keeps a shared mount's names out of the kernel's cache. A notice to
+// drop one waits for the folder's lock, even past SIGKILL, and the lock's holder
+// would then wait for ever for our reply.
+func (a *adapter) nameSeconds() uint64 {
+	if a.shared {
+		return 0
+	}
+	return cacheSeconds
 }
 
 // unorderedSeconds is attrSeconds for any reply but that to GetAttr. The kernel

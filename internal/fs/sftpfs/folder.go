@@ -44,7 +44,7 @@ func (f *Folder) enter(dir rows.Inode, name string) (rows.Inode, error) {
 		n, err = f.fs.Make(nil, dir.Ino, name, vfs.New{Mode: syscall.S_IFDIR | 0o755, UID: uint32(dir.UID), GID: uint32(dir.GID)})
 		if err == nil {
 			f.fs.Forget(n.Ino, 1)
-			f.watcher.NameChanged(dir.Ino, name)
+			f.watcher.AttributesChanged(dir.Ino)
 		} else if is(err, syscall.EEXIST) {
 			n, err = f.peek(dir.Ino, name)
 		}

@@ -26,13 +26,13 @@ func (s *session) create(at place, spec vfs.New) (rows.Inode, error) {
 	return n, s.announce(err, at)
 }
 
-// announce tells the watcher of names and of what they led to, unless err is set.
+// announce tells the watcher of the folders of names, and of what the names led to, unless err is set.
 func (s *session) announce(err error, places ...place) error {
 	if err != nil {
 		return err
 	}
 	for _, at := range places {
-		if s.watcher.NameChanged(at.dir.Ino, at.name); at.exists() {
+		if s.watcher.AttributesChanged(at.dir.Ino); at.exists() {
 			s.watcher.AttributesChanged(at.inode.Ino)
 		}
 	}

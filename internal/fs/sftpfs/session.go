@@ -32,14 +32,12 @@ type Watcher interface {
 	AttributesChanged(ino uint64)
 	// ContentChanged takes a length of 0 for all from offset on.
 	ContentChanged(ino, offset, length uint64)
-	NameChanged(dir uint64, name string)
 }
 
 type unwatched struct{}
 
 func (unwatched) AttributesChanged(uint64)      {}
 func (unwatched) ContentChanged(_, _, _ uint64) {}
-func (unwatched) NameChanged(uint64, string)    {}
 
 type session struct {
 	*Folder
