@@ -54,7 +54,7 @@ func (s *session) extendedQuery(first wire.Message) (handled bool, err error) {
 	messages := s.requests.Take(b.size)
 	usable := b.parses || b.prepared.checked == c.environment
 	if !usable {
-		s.cache.Counters.Bypasses.Add(1)
+		s.expect(c, nil, flightName{})
 	} else if response := s.lookupBatch(c, read, messages); response != nil {
 		s.owe(b, messages, c.status)
 		return true, s.out.answer(response, c.status)

@@ -22,6 +22,11 @@ type chance struct {
 // chanceFor probes the session if need be. Given no read, it does so only outside
 // a transaction, where the probe's snapshot cannot get in the way of a SET.
 func (s *session) chanceFor(read *lookaside.Read) (c chance, err error) {
+	if read != nil && s.cache.Lease() == nil {
+		if now, quiet := s.mirror.quiet(); quiet && !s.unsynced && now.mayWait() {
+			s.cache.AwaitDrain()
+		}
+	}
 	now, quiet := s.mirror.quiet()
 	if !quiet || s.unsynced {
 		return c, nil
@@ -96,9 +101,8 @@ func (s *session) lookup(c chance, p *plan.Plan, read lookaside.Read, formats []
 		s.cache.Counters.Bypasses.Add(1)
 		return nil
 	}
-	// A transaction may hold a lock that the other query needs, and a wait may trip an idle timeout.
 	flight := nameFlight(c.environment.identity, s.identity)
-	if c.status == statusIdle && c.environment.patience == 0 && s.flights.await(flight) {
+	if c.mayWait() && s.flights.await(flight) {
 		if lease := s.cache.Lease(); planIn(s.cache, lease, c.environment, read) == p {
 			c.lease = lease
 		}
@@ -106,16 +110,35 @@ func (s *session) lookup(c chance, p *plan.Plan, read lookaside.Read, formats []
 	response, fetch := s.results.Lookup(lookaside.Request{
 		Lease: c.lease, Plan: p, Session: c.environment.identity, Statement: s.identity, Parameters: s.parameters, Formats: formats,
 	})
-	switch {
-	case fetch != nil && fetch.Fills():
-		land := s.flights.begin(flight)
-		s.mirror.record(&recording{finish: func(response []byte) { fetch.Finish(response); land() }}, false)
-	case fetch != nil:
-		s.mirror.record(&recording{finish: fetch.Finish}, false)
-	case response == nil:
-		s.cache.Counters.Bypasses.Add(1)
+	if response == nil {
+		s.expect(c, fetch, flight)
 	}
 	return response
+}
+
+// expect readies the session for the reply to a read that the edge did not answer.
+func (s *session) expect(c chance, fetch *lookaside.Fetch, flight flightName) {
+	land, answered := func() {}, func() {}
+	if fetch == nil {
+		s.cache.Counters.Bypasses.Add(1)
+	} else if fetch.Fills() {
+		land = s.flights.begin(flight)
+	}
+	if c.mayWait() {
+		answered = s.cache.AwaitTurn()
+	}
+	s.mirror.record(&recording{finish: func(response []byte) {
+		if answered(); fetch != nil {
+			fetch.Finish(response)
+		}
+		land()
+	}}, false)
+}
+
+// mayWait is false if others may need a lock that a transaction holds, or if a wait
+// may trip an idle timeout.
+func (s standing) mayWait() bool {
+	return s.status == statusIdle && s.environment != nil && s.environment.patience == 0
 }
 
 func (s *session) allows(env *environment) bool {

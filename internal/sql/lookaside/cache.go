@@ -57,6 +57,8 @@ type Cache struct {
 	options Options
 	usage   usage.Table
 
+	throttle throttle
+
 	renewal sync.Mutex
 	lease   atomic.Pointer[Lease]
 	// failing is set while the last attempt at a lease has failed.
