@@ -31,13 +31,11 @@ const (
 	meanThink     = 7 * time.Second
 	deadline      = 2 * time.Second
 	promptShare   = 0.9
+	runLength     = 10 * time.Minute
 )
 
-// These are for scale 1.
-const (
-	fullPool   = 200
-	fullWarmUp = 30_000
-)
+// fullPool is for scale 1.
+const fullPool = 200
 
 // configuration has no cache if clues is empty.
 type configuration struct{ name, clues string }
@@ -71,7 +69,6 @@ type Options struct {
 
 // pool shrinks only for runs that are too small to mean anything.
 func (o Options) pool() int   { return min(max(int(5*fullPool*o.Scale), 4), fullPool) }
-func (o Options) warmUp() int { return max(int(fullWarmUp*o.Scale), 200) }
 
 // Run measures one application. A stale answer is an error.
 func Run(ctx context.Context, o Options) (_ []report.Result, err error) {
@@ -96,7 +93,7 @@ func Run(ctx context.Context, o Options) (_ []report.Result, err error) {
 	// The other phases take all the CPU that there is, so no trial runs meanwhile.
 	for _, phase := range []func(context.Context, *site) error{
 		func(ctx context.Context, s *site) error { defer bar.Advance(1); return s.start(ctx, o.pool()) },
-		func(ctx context.Context, s *site) error { defer bar.Advance(1); return s.warmUp(ctx, o.warmUp()) },
+		func(ctx context.Context, s *site) error { defer bar.Advance(1); return s.warmUp(ctx, o.Scale) },
 		func(ctx context.Context, s *site) error { return s.findCapacity(ctx, o, turns, bar) },
 		func(ctx context.Context, s *site) error { return s.checkAnswers(ctx) },
 	} {

@@ -12,7 +12,10 @@ import (
 
 const checkedReads = 2000
 
-var errStale = errors.New("the cache gave an answer that the database does not")
+var (
+	errStale  = errors.New("the cache gave an answer that the database does not")
+	errNoHits = errors.New("the cache answered none of the reads that were to check it")
+)
 
 // recentReads keeps the last few, whose results are the likeliest to be cached.
 type recentReads struct {
@@ -41,6 +44,10 @@ func (s *site) checkAnswers(ctx context.Context) error {
 	if err := errors.Join(s.application.Prepare(ctx, direct), s.awaitLease(ctx)); err != nil {
 		return err
 	}
+	before, err := s.gateway.Metrics(ctx)
+	if err != nil {
+		return err
+	}
 	cached := <-s.pool
 	for _, call := range s.recent.calls {
 		got, gotErr := rig.Answer(ctx, cached, call.Template, call.Parameters)
@@ -52,5 +59,9 @@ func (s *site) checkAnswers(ctx context.Context) error {
 			return fmt.Errorf("%w: template %s", errStale, call.Template)
 		}
 	}
-	return nil
+	after, err := s.gateway.Metrics(ctx)
+	if err == nil && after.Since(before)["hits_total"] == 0 {
+		return errNoHits
+	}
+	return err
 }

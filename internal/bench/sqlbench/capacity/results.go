@@ -29,11 +29,13 @@ func Section(suite, title string) report.Section {
 			"connections with prepared statements. The application, gateway, NATS and edge are at one end of a link, and PostgreSQL " +
 			"and home at the other. Each direction takes 100 ms and carries 2 Mbit/s for all connections together, packet headers " +
 			"and the feed included. Only the database's part of an interaction is timed. The paper starts cold and runs for ten " +
-			"minutes; here 30,000 interactions over a fast link warm each cache (6,000 with no clues), and short trials follow on " +
-			"the same servers. At thousands of users, ten minutes would leave a cache warmer. The figure is interpolated between " +
-			"the nearest trials that passed and failed. Queues may still be growing in a short trial, which favors every " +
-			"configuration. Each has its own database, link and processes, and small trials run side by side. Hits are a share " +
-			"of all statements, writes included. Afterwards the last 2,000 reads of each cache are compared with the database. " +
+			"minutes, so a cache must carry its users once the first tenth is over. Here each is warmed over a fast link with a " +
+			"minute's interactions of as many users as would then fill the link, and short trials follow on the same servers. " +
+			"The figure is interpolated between the nearest trials that passed and failed, in one search. Queues may still be " +
+			"growing in a short trial, which favors every configuration. Each has its own database, link and processes, and " +
+			"small trials run side by side. Hits are a share of all statements, writes included. The bytes by cause are counted " +
+			"at the end of the warm-up, where no two writes share a fence. The ideal cache is warmed by the same rule. " +
+			"Afterwards the last 2,000 reads of each cache are compared with the database. " +
 			"A smaller --scale shrinks the tables and the warm-up, and below 0.2 the connections too.",
 	}
 }
@@ -56,7 +58,7 @@ func results(sites []*site, o Options) (all []report.Result) {
 	if against.Unplotted = true; o.Judged {
 		against.Judge(report.Target{AtLeast: shareOfBest})
 	}
-	all = append(all, against)
+	all = append(all, against, reference.demand.idealResult(o.Suite))
 	for i := range all {
 		all[i].Suite = o.Suite
 	}

@@ -94,8 +94,7 @@ func (s *site) findCapacity(ctx context.Context, o Options, turns turns, bar *pr
 	s.link.Slow(true)
 	defer s.link.Slow(false)
 	// Start with the users that would just fill the link, or keep the pool busy.
-	perSecond := min(bitsPerSecond/8/s.demand.perInteraction(), float64(cap(s.pool))/(2*latency).Seconds())
-	guess := int(perSecond * (meanThink + 4*latency).Seconds())
+	guess := int(s.perSecond(s.demand.perInteraction()) * (meanThink + 4*latency).Seconds())
 	for users := s.search.next(guess, o.Trials); users != 0; users = s.search.next(guess, o.Trials) {
 		if err := s.awaitLease(ctx); err != nil {
 			return err

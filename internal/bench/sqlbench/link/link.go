@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/Shopify/toxiproxy/v2"
@@ -31,6 +32,8 @@ type Link struct {
 	up, down queue
 	latency  time.Duration
 	proxies  []*toxiproxy.Proxy
+	// replies counts the bytes that go down on connections that were opened upwards.
+	replies atomic.Int64
 }
 
 // New takes the latency and the rate of each direction.
@@ -66,7 +69,9 @@ func (l *Link) Route(server string, direction Direction) (string, error) {
 			return "", err
 		}
 		if toxic, ok := added.Toxic.(*queueToxic); ok {
-			toxic.queue = q
+			if toxic.queue = q; direction == Up && q == replies {
+				toxic.tally = &l.replies
+			}
 		}
 		delay := fmt.Sprintf(`{"type": "latency", "stream": %q, "attributes": {"latency": %d}}`, stream, l.latency.Milliseconds())
 		if _, err := proxy.Toxics.AddToxicJson(strings.NewReader(delay)); err != nil {
@@ -87,16 +92,23 @@ func (l *Link) Slow(slow bool) {
 }
 
 // Traffic is in bytes, headers included.
-type Traffic struct{ Up, Down float64 }
+type Traffic struct {
+	Up, Down float64
+	// Replies is the part of Down that answers connections from the application's end.
+	Replies float64
+}
+
+// OnWire adds the headers to data that is sent at once.
+func OnWire(size int) int { return size + headerBytes*((size+segmentBytes-1)/segmentBytes) }
 
 // Traffic is all that has entered the link.
 func (l *Link) Traffic() Traffic {
-	return Traffic{Up: float64(l.up.bytes.Load()), Down: float64(l.down.bytes.Load())}
+	return Traffic{Up: float64(l.up.bytes.Load()), Down: float64(l.down.bytes.Load()), Replies: float64(l.replies.Load())}
 }
 
 // Since gives the traffic after an earlier reading.
 func (t Traffic) Since(earlier Traffic) Traffic {
-	return Traffic{Up: t.Up - earlier.Up, Down: t.Down - earlier.Down}
+	return Traffic{Up: t.Up - earlier.Up, Down: t.Down - earlier.Down, Replies: t.Replies - earlier.Replies}
 }
 
 // Close ends all connections.

@@ -22,7 +22,7 @@ type queue struct {
 
 // admit returns the time from which the latency of some data counts.
 func (q *queue) admit(arrived time.Time, size int) time.Time {
-	size += headerBytes * ((size + segmentBytes - 1) / segmentBytes)
+	size = OnWire(size)
 	q.bytes.Add(int64(size))
 	if !q.slow.Load() {
 		return arrived.Add(-q.latency)
@@ -38,7 +38,11 @@ func (q *queue) admit(arrived time.Time, size int) time.Time {
 
 // queueToxic only stamps data with its turn, and leaves all waiting to the latency
 // toxic behind it. So a connection's later data does not lose its place in the queue.
-type queueToxic struct{ queue *queue }
+type queueToxic struct {
+	queue *queue
+	// tally, if set, also counts the bytes.
+	tally *atomic.Int64
+}
 
 func (t *queueToxic) Pipe(stub *toxics.ToxicStub) {
 	for {
@@ -49,6 +53,9 @@ func (t *queueToxic) Pipe(stub *toxics.ToxicStub) {
 			if chunk == nil {
 				stub.Close()
 				return
+			}
+			if t.tally != nil {
+				t.tally.Add(int64(OnWire(len(chunk.Data))))
 			}
 			chunk.Timestamp = t.queue.admit(chunk.Timestamp, len(chunk.Data))
 			stub.Output <- chunk

@@ -34,12 +34,6 @@ func (a *Application) NewUser(seed uint64) *User {
 	return &User{application: a, random: rand.New(rand.NewPCG(seed, 0))}
 }
 
-// Call is a template, by its name, with its parameters.
-type Call struct {
-	Template   string
-	Parameters []any
-}
-
 // Prepare readies a connection for Interact.
 func (a *Application) Prepare(ctx context.Context, conn *pgx.Conn) error {
 	for name, sql := range a.Templates {
@@ -75,9 +69,10 @@ func (v *visit) run(template string, parameters ...any) (ids []int) {
 	if v.err != nil {
 		return nil
 	}
-	defer v.done(Call{template, parameters})
+	call := Call{Template: template, Parameters: parameters}
 	rows, _ := v.conn.Query(v.ctx, template, parameters...)
 	for rows.Next() {
+		call.addRow(rows.RawValues())
 		if first := rows.RawValues()[0]; first != nil && rows.FieldDescriptions()[0].DataTypeOID == pgtype.Int4OID {
 			ids = append(ids, int(binary.BigEndian.Uint32(first)))
 		}
@@ -85,6 +80,8 @@ func (v *visit) run(template string, parameters ...any) (ids []int) {
 	if err := rows.Err(); err != nil {
 		v.err = fmt.Errorf("template %s: %w", template, err)
 	}
+	call.ReplyBytes += messageBytes + endBytes(rows.CommandTag().String()) // BindComplete comes first
+	v.done(call)
 	return ids
 }
 
@@ -99,14 +96,14 @@ func (v *visit) one(template string, parameters ...any) int {
 func (v *visit) transaction(body func()) {
 	if v.err == nil {
 		err := pgx.BeginFunc(v.ctx, v.conn, func(pgx.Tx) error {
-			v.done(Call{Template: "BEGIN"})
+			v.done(Call{Template: "BEGIN", ReplyBytes: endBytes("BEGIN")})
 			body()
 			return v.err
 		})
 		if !errors.Is(err, v.err) {
 			v.err = err
 		}
-		v.done(Call{Template: "COMMIT"})
+		v.done(Call{Template: "COMMIT", ReplyBytes: endBytes("COMMIT")})
 	}
 }
 
