@@ -74,7 +74,8 @@ func newRootCommand() *cobra.Command {
 		SilenceUsage:  true,
 	}
 	root.SetFlagErrorFunc(func(_ *cobra.Command, err error) error { return usageError{err} })
-	root.AddCommand(newCacheCommand(), newSQLCommand(), newFSCommand(), newBenchCommand())
+	root.AddCommand(newSQLCommand(), newVersionCommand())
+	root.AddCommand(platformCommands()...)
 	refuseStrayArguments(root)
 	return root
 }

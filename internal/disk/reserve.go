@@ -4,18 +4,13 @@ package disk
 import (
 	"errors"
 	"os"
-
-	"golang.org/x/sys/unix"
 )
 
 // Reserve allocates a file's first size bytes, so that a full disk is an error
 // now rather than a fault later. It changes no content.
 func Reserve(file *os.File, size int64) error {
-	err := error(unix.EINTR)
-	for errors.Is(err, unix.EINTR) {
-		err = unix.Fallocate(int(file.Fd()), 0, 0, size)
-	}
-	if !errors.Is(err, unix.EOPNOTSUPP) {
+	err := allocate(file, size)
+	if !errors.Is(err, errors.ErrUnsupported) {
 		return err
 	}
 	info, err := file.Stat()
