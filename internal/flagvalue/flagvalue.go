@@ -42,44 +42,6 @@ func InRange(value *int, least, most int) pflag.Value {
 	}, strconv.Itoa}
 }
 
-// parseSize reads a positive number of units, or of k, m or g (powers of 1024).
-func parseSize(text string, unit int64) (int64, error) {
-	digits := strings.TrimRight(strings.ToLower(text), "kmgib")
-	switch strings.ToLower(text[len(digits):]) {
-	case "":
-	case "k", "kb", "kib":
-		unit = 1 << 10
-	case "m", "mb", "mib":
-		unit = 1 << 20
-	case "g", "gb", "gib":
-		unit = 1 << 30
-	default:
-		digits = ""
-	}
-	n, err := strconv.ParseUint(digits, 10, 32)
-	if err != nil || n == 0 {
-		return 0, errors.New("it must be a positive whole number, with k, m or g after it if need be")
-	}
-	return int64(n) * unit, nil
-}
-
-// Megabytes is a size in bytes, given in MB unless it has a unit.
-func Megabytes(bytes *int64) pflag.Value {
-	return checked[int64]{
-		bytes, "MB",
-		func(text string) (int64, error) { return parseSize(text, 1<<20) },
-		func(n int64) string { return strconv.FormatInt(n>>20, 10) },
-	}
-}
-
-// ByteSize is a size in bytes, given with or without a unit.
-func ByteSize(bytes *int) pflag.Value {
-	return checked[int]{bytes, "size", func(text string) (int, error) {
-		n, err := parseSize(text, 1)
-		return int(n), err
-	}, strconv.Itoa}
-}
-
 // OctalMode is a file's permissions.
 func OctalMode(mode *fs.FileMode) pflag.Value {
 	return checked[fs.FileMode]{mode, "octal", func(text string) (fs.FileMode, error) {

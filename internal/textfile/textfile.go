@@ -2,8 +2,10 @@
 package textfile
 
 import (
+	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"os"
 	"strings"
 	"unicode/utf8"
@@ -51,12 +53,33 @@ type Line struct {
 }
 
 // Lines is Read, split into the lines that are not blank.
-func Lines(path string) (lines []Line, err error) {
+func Lines(path string) ([]Line, error) {
 	text, err := Read(path)
+	return Split(text), err
+}
+
+// Split returns the lines of a text that are not blank.
+func Split(text string) (lines []Line) {
 	for i, line := range strings.Split(text, "\n") {
 		if line = strings.TrimSpace(line); line != "" {
 			lines = append(lines, Line{i + 1, line})
 		}
 	}
-	return lines, err
+	return lines
+}
+
+// Password reads a file that holds one line. Its errors leave the path out if there
+// is no such file, since the password itself may have been given in its place.
+func Password(path string) (string, error) {
+	lines, err := Lines(path)
+	if failure, ok := errors.AsType[*fs.PathError](err); ok {
+		err = failure.Err
+	}
+	if err != nil {
+		return "", fmt.Errorf("cannot read the password's file: %w", err)
+	}
+	if len(lines) != 1 {
+		return "", fmt.Errorf("%s must hold the password on one line, and nothing else", path)
+	}
+	return lines[0].Text, nil
 }

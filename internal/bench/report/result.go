@@ -3,12 +3,13 @@
 package report
 
 import (
-	"encoding/json"
 	"fmt"
 	"io"
 	"math"
 	"runtime"
 	"slices"
+
+	"github.com/cloakroom/cloakroom/internal/jsonout"
 )
 
 // Unit is what a figure counts.
@@ -144,9 +145,7 @@ func CountMissed(results []Result) (missed int) {
 
 // WriteJSON writes the results, every round included, and the kind of machine.
 func WriteJSON(out io.Writer, results []Result) error {
-	encoder := json.NewEncoder(out)
-	encoder.SetIndent("", "  ")
-	return encoder.Encode(struct {
+	return jsonout.Write(out, struct {
 		Go      string   `json:"go"`
 		Arch    string   `json:"arch"`
 		CPUs    int      `json:"cpus"`

@@ -6,6 +6,7 @@ import (
 	"crypto/subtle"
 	"errors"
 	"fmt"
+	"os"
 	"strings"
 	"sync/atomic"
 	"unicode"
@@ -15,6 +16,13 @@ import (
 
 // maxLine keeps every entry within what the protocols take from a stranger.
 const maxLine = 500
+
+const (
+	// Variable may hold what a file of users would.
+	Variable = "CLOAKROOM_USERS"
+	// FromVariable stands for it in place of a path.
+	FromVariable = "$" + Variable
+)
 
 // File is safe for concurrent use.
 type File struct {
@@ -41,7 +49,7 @@ func Load(path string) (*File, error) {
 
 // Reload reads the file again. If that fails, the users stay as they were.
 func (f *File) Reload() error {
-	lines, err := textfile.Lines(f.path)
+	lines, err := f.lines()
 	if err != nil {
 		return fmt.Errorf("cannot read the users: %w", err)
 	}
@@ -61,6 +69,13 @@ func (f *File) Reload() error {
 	}
 	f.entries.Store(&entries)
 	return nil
+}
+
+func (f *File) lines() ([]textfile.Line, error) {
+	if f.path == FromVariable {
+		return textfile.Split(os.Getenv(Variable)), nil
+	}
+	return textfile.Lines(f.path)
 }
 
 // parse quotes nothing, as any part of a mistyped line may be the password.

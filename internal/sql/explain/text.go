@@ -2,20 +2,18 @@ package explain
 
 import (
 	"cmp"
-	"encoding/json"
 	"fmt"
 	"io"
 	"strconv"
 	"strings"
 	"unicode"
+
+	"github.com/cloakroom/cloakroom/internal/jsonout"
 )
 
 // WriteJSON writes the report as one object.
 func (r Report) WriteJSON(out io.Writer) error {
-	encoder := json.NewEncoder(out)
-	encoder.SetIndent("", "  ")
-	encoder.SetEscapeHTML(false)
-	return encoder.Encode(r)
+	return jsonout.Write(out, r)
 }
 
 // page gathers lines. Names come from the database's users, so none may carry a
