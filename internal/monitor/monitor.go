@@ -1,4 +1,5 @@
-// Package monitor is what --http serves: /metrics for Prometheus, and /healthz.
+// Package monitor is what --http serves: /metrics for Prometheus, /healthz, and a
+// status page for people.
 package monitor
 
 import (
@@ -45,22 +46,40 @@ func Listen(ctx context.Context, address string) (net.Listener, error) {
 	return netutil.LimitListener(listener, maxConns), nil
 }
 
-// Serve runs until ctx ends, and adds the process's and Go's own metrics to those
-// given. Once it has returned, health and metrics are no longer called.
+// Serve is Face.Serve without figures.
 func Serve(ctx context.Context, listener net.Listener, health func() error, metrics ...prometheus.Collector) error {
+	return Face{Name: "cache", Health: health, Metrics: metrics, Status: func() (Status, error) { return Status{}, nil }}.Serve(ctx, listener)
+}
+
+// Face is what a server tells of itself.
+type Face struct {
+	// Name is that of the command, such as "sql edge".
+	Name    string
+	Health  func() error
+	Metrics []prometheus.Collector
+	Status  func() (Status, error)
+	// Templates may be nil. Only visitors on this host get them.
+	Templates func(context.Context) Templates
+}
+
+// Serve runs until ctx ends, and adds the process's and Go's own metrics to the
+// face's. Once it has returned, nothing of the face is called.
+func (f Face) Serve(ctx context.Context, listener net.Listener) error {
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
-	registry.MustRegister(metrics...)
+	registry.MustRegister(f.Metrics...)
 
 	routes := http.NewServeMux()
 	routes.Handle("GET /metrics", promhttp.HandlerFor(registry, promhttp.HandlerOpts{}))
 	routes.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) {
-		if err := health(); err != nil {
+		if err := f.Health(); err != nil {
 			http.Error(w, err.Error(), http.StatusServiceUnavailable)
 			return
 		}
 		_, _ = fmt.Fprintln(w, "ok") // nobody is left to tell
 	})
+
+	f.addPage(routes)
 
 	var requests sync.RWMutex
 	stopped := false

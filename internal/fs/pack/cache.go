@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"sync"
+	"sync/atomic"
 
 	"github.com/cloakroom/cloakroom/internal/fs/store"
 	"github.com/cloakroom/cloakroom/internal/seal"
@@ -40,6 +41,9 @@ type block struct {
 
 // Cache is the block cache. It holds only what it has verified.
 type Cache struct {
+	// Hits counts the blocks that a Read found ready, and Misses those that it waited for.
+	Hits, Misses atomic.Uint64
+
 	ctx     context.Context
 	store   store.Store
 	key     seal.Key
@@ -78,7 +82,7 @@ func (c *Cache) Read(span Span, dst []byte) error {
 	}
 	at := int(span.Offset)
 	for _, b := range c.request(span) {
-		<-b.ready
+		c.await(b)
 		from := at % blockSize
 		to := min(from+len(dst), blockSize)
 		if err := b.vouch(from, to); err != nil {
@@ -89,6 +93,16 @@ func (c *Cache) Read(span Span, dst []byte) error {
 		dst, at = dst[n:], at+n
 	}
 	return nil
+}
+
+func (c *Cache) await(b *block) {
+	select {
+	case <-b.ready:
+		c.Hits.Add(1)
+	default:
+		c.Misses.Add(1)
+		<-b.ready
+	}
 }
 
 func (b *block) vouch(from, to int) error {

@@ -20,7 +20,6 @@ import (
 	"github.com/cloakroom/cloakroom/internal/fs/store"
 	"github.com/cloakroom/cloakroom/internal/fs/vfs"
 	"github.com/cloakroom/cloakroom/internal/fs/volume"
-	"github.com/cloakroom/cloakroom/internal/monitor"
 )
 
 // Options say how to serve a volume.
@@ -28,7 +27,7 @@ type Options struct {
 	// Mountpoint is empty for no mount.
 	State, Mountpoint string
 	AllowOther        bool
-	// HTTP is where to serve metrics, if anywhere.
+	// HTTP is where to serve metrics and the status page, if anywhere.
 	HTTP string
 	// SFTP is where to serve those who have one of AuthorizedKeys, if anywhere.
 	SFTP, AuthorizedKeys string
@@ -142,7 +141,7 @@ func (p *portal) run(ctx context.Context, o Options, d *doors) error {
 	if d.web != nil {
 		attrs = append(attrs, "http", d.web.Addr().String())
 		workers.Go(func() {
-			if err := monitor.Serve(work, d.web, p.fs.Volume.Health, p.metrics()...); err != nil {
+			if err := p.face().Serve(work, d.web); err != nil {
 				slog.Error("metrics are no longer served", "error", err)
 			}
 		})

@@ -71,6 +71,7 @@ func (f *FS) read(ino, offset uint64, dst []byte, planned bool) (int, error) {
 		}
 		n := min(end, size) - offset
 		if failed, failure = f.gather(parts, offset, dst[:n]); failure == nil {
+			f.BytesRead.Add(n)
 			return int(n), nil
 		}
 	}

@@ -25,6 +25,8 @@ type Interrupt = <-chan struct{}
 // FS may be shared by goroutines.
 type FS struct {
 	Volume *volume.Volume
+	// BytesRead and BytesWritten count the contents of files.
+	BytesRead, BytesWritten atomic.Uint64
 
 	streams streams
 	planned chan struct{} // a token for each read of PlanRead

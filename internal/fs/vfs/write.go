@@ -97,6 +97,9 @@ func (f *FS) WriteWith(interrupt Interrupt, ino, offset uint64, data []byte, how
 			})
 		})
 	})
+	if err == nil {
+		f.BytesWritten.Add(uint64(len(data)))
+	}
 	return offset, f.report(err, ino, "")
 }
 

@@ -15,10 +15,8 @@ import (
 // Edge runs an edge, which needs neither a key nor a database. Each application has
 // an equal share of its memory, and a connection of its own.
 func Edge(ctx context.Context, o Options) error {
-	var (
-		p     process
-		conns []*bus.Conn
-	)
+	p := process{role: "edge"}
+	var conns []*bus.Conn
 	apps := o.Cluster.apps()
 	for _, app := range apps {
 		conn, err := connect(o, app)
@@ -57,6 +55,7 @@ func anyConnected(conns []*bus.Conn) (failures error) {
 
 func (p *process) addEdge(memory int64) *edge.Edge {
 	e := edge.New(memory)
+	p.page.edges = append(p.page.edges, shownEdge{e, p.labels["app"], memory})
 	p.counter("invalidations_total", "Results that the edge dropped because of a write or a new epoch.", func() uint64 { return e.Stats().Invalidations })
 	p.gauge("entries", "Results that the edge holds.", func() uint64 { return e.Stats().Entries })
 	p.gauge("bytes", "Memory that the edge's results take.", func() uint64 { return e.Stats().Bytes })

@@ -12,7 +12,7 @@ import (
 	"github.com/cloakroom/cloakroom/internal/sql/policy"
 )
 
-// addPrivacy gives home its policy, and lets explain ask about it.
+// addPrivacy gives home its policy, and lets explain and the status page ask about it.
 func (p *process) addPrivacy(ctx context.Context, o Options, key seal.Key, h *home.Home) (err error) {
 	if o.Policy != "" {
 		connect := func(ctx context.Context) (*pgx.Conn, error) { return install.Connect(ctx, o.Database) }
@@ -30,6 +30,7 @@ func (p *process) addPrivacy(ctx context.Context, o Options, key seal.Key, h *ho
 		}
 		return s
 	}
+	p.page.templates = showTemplates(explain.NewLive(o.Database), h, state)
 	p.tasks = append(p.tasks, func(ctx context.Context) error { explain.NewSocket(key, o.Database).Serve(ctx, state); return nil })
 	return nil
 }

@@ -12,13 +12,16 @@ import (
 
 const metricPrefix = "cloakroom_sql_"
 
-// process gathers the work, health checks and metrics of its roles.
+// process gathers the work, health checks, metrics and status of its roles.
 type process struct {
+	// role is the command's name.
+	role    string
 	tasks   []func(context.Context) error
 	checks  []func() error
 	metrics []prometheus.Collector
 	// labels go on the metrics that are added next.
 	labels prometheus.Labels
+	page   page
 }
 
 func (p *process) counter(name, help string, read func() uint64) {
@@ -54,7 +57,8 @@ func (p *process) run(ctx context.Context, httpAddress string) error {
 		if err != nil {
 			return err
 		}
-		p.tasks = append(p.tasks, func(ctx context.Context) error { return monitor.Serve(ctx, listener, p.health, p.metrics...) })
+		face := monitor.Face{Name: "sql " + p.role, Health: p.health, Metrics: p.metrics, Status: p.page.status, Templates: p.page.templates}
+		p.tasks = append(p.tasks, func(ctx context.Context) error { return face.Serve(ctx, listener) })
 	}
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()

@@ -46,7 +46,7 @@ func Serve(ctx context.Context, o Options) error {
 	if err != nil {
 		return err
 	}
-	var p process
+	p := process{role: "serve"}
 	e := p.addEdge(o.Memory)
 	h, err := p.addHome(ctx, o, key, e.Apply)
 	if err != nil {
@@ -72,7 +72,7 @@ func Home(ctx context.Context, o Options) error {
 		return err
 	}
 	defer conn.Close()
-	p := process{checks: []func() error{conn.Health}}
+	p := process{role: "home", checks: []func() error{conn.Health}}
 	voice := bus.NewHome(conn)
 	p.flag("standby", standbyHelp, voice.Standby)
 	h, err := p.addHome(ctx, o, key, voice.Publish)
@@ -97,7 +97,8 @@ func Gateway(ctx context.Context, o Options) error {
 	}
 	defer conn.Close()
 	h := newDistantHome(homelink.NewClient(key, conn.AskHome))
-	return new(process).runGateway(ctx, o, lookaside.New(key, h, bus.Edge{Conn: conn}, o.Cache))
+	p := process{role: "gateway"}
+	return p.runGateway(ctx, o, lookaside.New(key, h, bus.Edge{Conn: conn}, o.Cache))
 }
 
 // addHome fails if the database is there but will not do. One that is down is waited for.
@@ -110,7 +111,7 @@ func (p *process) addHome(ctx context.Context, o Options, key seal.Key, publish 
 		return nil, err
 	}
 	h := home.New(o.Database, key, publish)
-	h.Clues = o.Clues
+	h.Clues, p.page.home = o.Clues, h
 	if err := p.addPrivacy(ctx, o, key, h); err != nil {
 		return nil, err
 	}
@@ -142,6 +143,7 @@ func (p *process) runGateway(ctx context.Context, o Options, cache *lookaside.Ca
 		func(ctx context.Context) error { return g.Serve(ctx, listener) })
 	p.checks = append(p.checks, cache.Health)
 	counters := &cache.Counters
+	p.page.gateway = counters
 	p.counter("hits_total", "Statements answered from the cache.", counters.Hits.Load)
 	p.counter("misses_total", "Cacheable statements that were not in the cache.", counters.Misses.Load)
 	p.counter("bypasses_total", "Statements that could not use the cache.", counters.Bypasses.Load)

@@ -1,0 +1,55 @@
+package portal
+
+import (
+	"github.com/cloakroom/cloakroom/internal/fs/audit"
+	"github.com/cloakroom/cloakroom/internal/fs/pack"
+	"github.com/cloakroom/cloakroom/internal/fs/parity"
+	"github.com/cloakroom/cloakroom/internal/monitor"
+)
+
+func (p *portal) face() monitor.Face {
+	return monitor.Face{Name: "fs", Health: p.fs.Volume.Health, Metrics: p.metrics(), Status: p.pageStatus}
+}
+
+// pageStatus names no path and no object.
+func (p *portal) pageStatus() (monitor.Status, error) {
+	v := p.fs.Volume
+	s, limits := v.Status(), v.Options()
+	hits, misses := v.Blocks.Hits.Load(), v.Blocks.Misses.Load()
+	return monitor.Status{Alarms: new(v.Alarms()), Figures: []monitor.Figure{
+		{Label: "Hit ratio", Kind: monitor.Ratio, Value: float64(hits), Of: float64(hits + misses), Note: "Blocks read without a wait for the store."},
+		{Label: "Read", Kind: monitor.ByteRate, Value: float64(p.fs.BytesRead.Load())},
+		{Label: "Written", Kind: monitor.ByteRate, Value: float64(p.fs.BytesWritten.Load())},
+		{Label: "Upload backlog", Kind: monitor.Bytes, Value: float64(s.Backlog), Of: float64(limits.Backlog), Note: "Writers wait when it is full."},
+		auditFigure(p.auditor().History().Last),
+		{
+			Label: "Trusted memory", Kind: monitor.Bytes, Value: float64(s.TreeCache + s.BlockCache),
+			Of: float64(limits.TreeCache + limits.BlockCache), Note: "The tree cache and the block cache.",
+		},
+		parityFigure(s.Parity),
+		{Label: "Untrusted store", Kind: monitor.Bytes, Value: float64(s.Stored), Note: audit.Size(s.Live) + " of it is in use."},
+		{Label: "Version", Kind: monitor.Count, Value: float64(s.Version), Note: "Of the last commit."},
+	}}, nil
+}
+
+func auditFigure(last *audit.Report) monitor.Figure {
+	figure := monitor.Figure{Label: "Last audit", Kind: monitor.Event, Text: "none yet", Note: "'cloakroom fs audit' runs one."}
+	if last != nil {
+		figure.Text, figure.Note, figure.Bad = string(last.Result), last.Sentence(), last.Result != audit.Passed
+		figure.Value = float64(last.Began.Unix())
+	}
+	return figure
+}
+
+func parityFigure(s parity.Status) monitor.Figure {
+	figure := monitor.Figure{Label: "Parity", Kind: monitor.Event, Text: string(s.State)}
+	switch s.State {
+	case parity.Sound:
+		figure.Note = "It rebuilds a loss of " + audit.Size(parity.Reach(s.Size)*pack.SliceSize) + "."
+	case parity.None:
+		figure.Note = "No loss can be rebuilt."
+	default:
+		figure.Note, figure.Bad = "See 'cloakroom fs status'.", true
+	}
+	return figure
+}
