@@ -78,7 +78,7 @@ func Ready() error {
 	if !IsChild() {
 		return nil
 	}
-	if err := unix.Dup3(logFD, unix.Stderr, 0); err != nil {
+	if err := unix.Dup2(logFD, unix.Stderr); err != nil {
 		return fmt.Errorf("cannot detach the log: %w", err)
 	}
 	_, _ = unix.Write(readyFD, []byte{1}) // a parent that is gone need not know

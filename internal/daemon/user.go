@@ -34,14 +34,14 @@ func become(name string) error {
 	if err := errors.Join(uidErr, gidErr); err != nil || uid == 0 {
 		return err
 	}
-	// Only root may change groups, so they go first.
+	// Only root may change groups, so they go first. For root, each call sets the saved id too.
 	if err := syscall.Setgroups(nil); err != nil {
 		return fmt.Errorf("setgroups: %w", err)
 	}
-	if err := syscall.Setresgid(gid, gid, gid); err != nil {
-		return fmt.Errorf("setresgid: %w", err)
+	if err := syscall.Setgid(gid); err != nil {
+		return fmt.Errorf("setgid: %w", err)
 	}
-	return os.NewSyscallError("setresuid", syscall.Setresuid(uid, uid, uid))
+	return os.NewSyscallError("setuid", syscall.Setuid(uid))
 }
 
 // AllowFiles raises the limit on open files to n, if it is lower. Beyond the
