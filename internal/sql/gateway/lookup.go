@@ -1,6 +1,7 @@
 package gateway
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 	"time"
@@ -23,7 +24,7 @@ type chance struct {
 // a transaction, where the probe's snapshot cannot get in the way of a SET.
 func (s *session) chanceFor(read *lookaside.Read) (c chance, err error) {
 	if read != nil && s.cache.Lease() == nil {
-		if now, quiet := s.mirror.quiet(); quiet && !s.unsynced && now.mayWait() {
+		if now, quiet := s.mirror.quiet(); quiet && !s.unsynced && s.mayWait(now) {
 			s.cache.AwaitDrain()
 		}
 	}
@@ -37,6 +38,10 @@ func (s *session) chanceFor(read *lookaside.Read) (c chance, err error) {
 	lease := s.cache.Lease()
 	switch {
 	case lease == nil:
+		if read != nil {
+			answered := s.cache.Leaseless()
+			s.mirror.record(&recording{spoilt: true, finish: func([]byte) { answered() }}, false)
+		}
 		return c, nil
 	case now.environment != nil && now.environment.epoch == lease.Position.Epoch:
 		return chance{now, lease}, nil
@@ -102,7 +107,7 @@ func (s *session) lookup(c chance, p *plan.Plan, read lookaside.Read, formats []
 		return nil
 	}
 	flight := nameFlight(c.environment.identity, s.identity)
-	if c.mayWait() && s.flights.await(flight) {
+	if s.mayWait(c.standing) && s.flights.await(flight) {
 		if lease := s.cache.Lease(); planIn(s.cache, lease, c.environment, read) == p {
 			c.lease = lease
 		}
@@ -124,7 +129,7 @@ func (s *session) expect(c chance, fetch *lookaside.Fetch, flight flightName) {
 	} else if fetch.Fills() {
 		land = s.flights.begin(flight)
 	}
-	if c.mayWait() {
+	if s.mayWait(c.standing) {
 		answered = s.cache.AwaitTurn()
 	}
 	s.mirror.record(&recording{finish: func(response []byte) {
@@ -137,8 +142,9 @@ func (s *session) expect(c chance, fetch *lookaside.Fetch, flight flightName) {
 
 // mayWait is false if others may need a lock that a transaction holds, or if a wait
 // may trip an idle timeout.
-func (s standing) mayWait() bool {
-	return s.status == statusIdle && s.environment != nil && s.environment.patience == 0
+func (s *session) mayWait(now standing) bool {
+	env := cmp.Or(now.environment, s.known) // no probe follows a write while there is no lease
+	return now.status == statusIdle && env != nil && env.patience == 0
 }
 
 func (s *session) allows(env *environment) bool {

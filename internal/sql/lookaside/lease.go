@@ -86,6 +86,7 @@ func (c *Cache) renew(ctx context.Context, timeout time.Duration) error {
 		c.lease.Store(&Lease{barrier, asked, newEpoch(c.key, barrier.Position.Epoch)})
 	}
 	c.failing.Store(err != nil)
+	c.overdue.Store(err != nil && time.Since(asked) > jamDelay)
 	return err
 }
 

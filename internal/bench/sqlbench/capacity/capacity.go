@@ -68,7 +68,7 @@ type Options struct {
 }
 
 // pool shrinks only for runs that are too small to mean anything.
-func (o Options) pool() int   { return min(max(int(5*fullPool*o.Scale), 4), fullPool) }
+func (o Options) pool() int { return min(max(int(5*fullPool*o.Scale), 4), fullPool) }
 
 // Run measures one application. A stale answer is an error.
 func Run(ctx context.Context, o Options) (_ []report.Result, err error) {
