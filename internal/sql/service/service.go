@@ -11,6 +11,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"github.com/cloakroom/cloakroom/internal/pemfile"
 	"github.com/cloakroom/cloakroom/internal/seal"
 	"github.com/cloakroom/cloakroom/internal/sql/bus"
 	"github.com/cloakroom/cloakroom/internal/sql/clue"
@@ -126,7 +127,7 @@ func (p *process) addHome(ctx context.Context, o Options, key seal.Key, publish 
 func (p *process) runGateway(ctx context.Context, o Options, cache *lookaside.Cache) error {
 	g := &gateway.Gateway{Database: &o.Database.Config, Cache: cache}
 	if o.TLSCert != "" {
-		certificate, err := tls.LoadX509KeyPair(o.TLSCert, o.TLSKey)
+		certificate, err := pemfile.Pair(o.TLSCert, o.TLSKey)
 		if err != nil {
 			return fmt.Errorf("cannot load the TLS certificate and key: %w", err)
 		}
