@@ -1,6 +1,7 @@
 package portal
 
 import (
+	"github.com/cloakroom/cloakroom/internal/bytesize"
 	"github.com/cloakroom/cloakroom/internal/fs/audit"
 	"github.com/cloakroom/cloakroom/internal/fs/pack"
 	"github.com/cloakroom/cloakroom/internal/fs/parity"
@@ -27,7 +28,7 @@ func (p *portal) pageStatus() (monitor.Status, error) {
 			Of: float64(limits.TreeCache + limits.BlockCache), Note: "The tree cache and the block cache.",
 		},
 		parityFigure(s.Parity),
-		{Label: "Untrusted store", Kind: monitor.Bytes, Value: float64(s.Stored), Note: audit.Size(s.Live) + " of it is in use."},
+		{Label: "Untrusted store", Kind: monitor.Bytes, Value: float64(s.Stored), Note: bytesize.Format(s.Live) + " of it is in use."},
 		{Label: "Version", Kind: monitor.Count, Value: float64(s.Version), Note: "Of the last commit."},
 	}}, nil
 }
@@ -45,7 +46,7 @@ func parityFigure(s parity.Status) monitor.Figure {
 	figure := monitor.Figure{Label: "Parity", Kind: monitor.Event, Text: string(s.State)}
 	switch s.State {
 	case parity.Sound:
-		figure.Note = "It rebuilds a loss of " + audit.Size(parity.Reach(s.Size)*pack.SliceSize) + "."
+		figure.Note = "It rebuilds a loss of " + bytesize.Format(parity.Reach(s.Size)*pack.SliceSize) + "."
 	case parity.None:
 		figure.Note = "No loss can be rebuilt."
 	default:
