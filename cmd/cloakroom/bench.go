@@ -6,14 +6,9 @@ import "github.com/spf13/cobra"
 
 func newBenchCommand() *cobra.Command {
 	cmd := &cobra.Command{
-		Use:   "bench",
-		Short: "Measure Cloakroom against the programs that it replaces",
-		RunE: func(cmd *cobra.Command, args []string) error {
-			if len(args) > 0 {
-				return usageErrorf("there is no benchmark named %q", args[0])
-			}
-			return cmd.Help()
-		},
+		Use:     "bench",
+		Short:   "Measure Cloakroom against the programs that it replaces",
+		Example: "  cloakroom bench cache --report cache.html",
 	}
 	cmd.AddCommand(newBenchCacheCommand(), newBenchCacheCallerCommand(), newBenchSQLCommand(), newBenchFSCommand())
 	return cmd

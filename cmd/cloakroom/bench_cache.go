@@ -12,6 +12,7 @@ import (
 
 	"github.com/cloakroom/cloakroom/internal/bench/cachebench"
 	"github.com/cloakroom/cloakroom/internal/bench/report"
+	"github.com/cloakroom/cloakroom/internal/flagvalue"
 )
 
 func newBenchCacheCommand() *cobra.Command {
@@ -43,12 +44,12 @@ func newBenchCacheCommand() *cobra.Command {
 	flags.StringVar(&options.Server, "server", "", "measure the server at `ADDR`, a HOST:PORT or a socket's path; this stores items there")
 	flags.StringVar(&options.Peer, "peer", "", "compare with the server at `ADDR`")
 	flags.IntVar(&options.Keys, "keys", 0, "number of keys, except in hit-ratio, recovery, restart and the latency tables; the keys suite goes from a tenth to 5 times it (default 10 M in process, 1 M on servers)")
-	flags.IntVar(&options.MemoryMB, "memory", 0, "`MB` for each cache, except in hit-ratio (default enough for every key)")
+	flags.Var(flagvalue.WholeMegabytes(&options.MemoryMB), "memory", "`MB` for each cache, except in hit-ratio (default enough for every key)")
 	flags.IntVar(&options.Rounds, "rounds", options.Rounds, "timed rounds for each side")
-	flags.DurationVar(&options.Duration, "duration", options.Duration, "length of a round")
-	flags.DurationVar(&options.Warmup, "warmup", options.Warmup, "length of the untimed first round")
+	flags.Var(flagvalue.Duration(&options.Duration), "duration", "length of a round")
+	flags.Var(flagvalue.Duration(&options.Warmup), "warmup", "length of the untimed first round")
 	flags.Uint64Var(&options.Seed, "seed", options.Seed, "seed of the request sequences")
-	flags.IntVar(&options.HitMemoryMB, "hit-memory", options.HitMemoryMB, "hit-ratio: `MB` for each server")
+	flags.Var(flagvalue.WholeMegabytes(&options.HitMemoryMB), "hit-memory", "hit-ratio: `MB` for each server")
 	flags.IntVar(&options.HitPace, "hit-pace", options.HitPace, "hit-ratio: most gets a second")
 	flags.StringVar(&options.Libcloakroom, "libcloakroom", options.Libcloakroom, "ring-c and pylibmc: the `folder` in which 'make bench' built the C libraries")
 	flags.AddFlagSet(matrixFlags(&options.Matrix))
@@ -66,7 +67,7 @@ func matrixFlags(matrix *cachebench.Matrix) *pflag.FlagSet {
 	flags.IntSliceVar(&matrix.ValueSizes, "value-size", matrix.ValueSizes, "ycsb: value `sizes` in bytes")
 	flags.IntVar(&matrix.Connections, "connections", matrix.Connections, "ycsb: connections to each server")
 	flags.IntVar(&matrix.Depth, "depth", matrix.Depth, "ycsb: requests in flight on each connection")
-	flags.IntVar(&matrix.TrustedMB, "trusted-memory", 0, "ycsb: `MB` of trusted memory in process (default the store's own)")
+	flags.Var(flagvalue.WholeMegabytes(&matrix.TrustedMB), "trusted-memory", "ycsb: `MB` of trusted memory in process (default the store's own)")
 	return flags
 }
 

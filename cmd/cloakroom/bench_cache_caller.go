@@ -17,7 +17,7 @@ func newBenchCacheCallerCommand() *cobra.Command {
 		Use:    cacheCallerName + " JOB",
 		Short:  "Be one of the client processes that `bench cache local` starts",
 		Hidden: true,
-		Args:   cobra.ExactArgs(1),
+		Args:   oneArgument("JOB"),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			var job caller.Job
 			if err := json.Unmarshal([]byte(args[0]), &job); err != nil {

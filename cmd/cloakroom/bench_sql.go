@@ -57,7 +57,7 @@ func newBenchSQLCommand() *cobra.Command {
 	flags := command.Flags()
 	flags.SortFlags = false
 	flags.Var(flagvalue.InRange(&options.Rounds, 1, 1000), "rounds", "timed rounds for each side; if given, also an application's trials, otherwise 3")
-	flags.DurationVar(&duration, "duration", duration, "length of a round; if given, also of a trial, otherwise 9s")
+	flags.Var(flagvalue.Duration(&duration), "duration", "length of a round; if given, also of a trial, otherwise 9s")
 	flags.Float64Var(&options.Scale, "scale", options.Scale, "size of ideal, the applications and matching, as a `factor` of the full one")
 	output.addFlags(flags)
 	return command

@@ -38,7 +38,7 @@ func requireFSState(command *cobra.Command, state *string) *cobra.Command {
 	return command
 }
 
-func oneFSArgument(name string) cobra.PositionalArgs {
+func oneArgument(name string) cobra.PositionalArgs {
 	return func(_ *cobra.Command, args []string) error {
 		if len(args) != 1 || args[0] == "" {
 			return usageErrorf("expected one argument, %s", name)
@@ -55,7 +55,7 @@ func newFSInitCommand() *cobra.Command {
 		Short: "Make a volume in a folder or at s3://bucket/prefix",
 		Example: `  cloakroom fs init /srv/nas/home --state ~/.cloakroom/home
   AWS_REGION=eu-west-1 cloakroom fs init s3://bucket/home --state ~/.cloakroom/home`,
-		Args: oneFSArgument("STORE"),
+		Args: oneArgument("STORE"),
 		RunE: func(c *cobra.Command, args []string) error {
 			location, err := store.Locate(args[0])
 			if err != nil {

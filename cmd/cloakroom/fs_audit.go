@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/cloakroom/cloakroom/internal/bytesize"
 	"github.com/cloakroom/cloakroom/internal/fs/audit"
 	"github.com/cloakroom/cloakroom/internal/fs/check"
 	"github.com/cloakroom/cloakroom/internal/fs/parity"
@@ -50,7 +51,7 @@ func (t *fsText) audited(r audit.Report) {
 	case r.Result != audit.Passed:
 	case r.Tolerated > 0:
 		t.line("A sample of %s was intact. It may miss a loss of up to %s, which the parity would rebuild.",
-			audit.Size(r.BytesRead), audit.Size(r.Tolerated))
+			bytesize.Format(r.BytesRead), bytesize.Format(r.Tolerated))
 	case r.Parity.State == parity.Sound:
 		t.line("All of it was read, and is intact.")
 	case r.Parity.State == parity.None:

@@ -4,7 +4,6 @@ package main
 
 import (
 	"cmp"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -14,8 +13,10 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/cloakroom/cloakroom/internal/bench/progress"
+	"github.com/cloakroom/cloakroom/internal/bytesize"
 	"github.com/cloakroom/cloakroom/internal/fs/check"
 	"github.com/cloakroom/cloakroom/internal/fs/portal"
+	"github.com/cloakroom/cloakroom/internal/jsonout"
 )
 
 func newFSStatusCommand() *cobra.Command {
@@ -69,8 +70,6 @@ type fsText struct{ strings.Builder }
 
 func (t *fsText) line(format string, args ...any) { fmt.Fprintf(&t.Builder, format+"\n", args...) }
 
-func fsMiB(bytes int64) string { return fmt.Sprintf("%.1f MiB", float64(bytes)/(1<<20)) }
-
 func (t *fsText) damage(list []check.Damage, unlisted int) {
 	for _, d := range list {
 		if d.Path == "" {
@@ -86,9 +85,7 @@ func (t *fsText) damage(list []check.Damage, unlisted int) {
 
 func (t *fsText) print(out io.Writer, value any, asJSON bool) error {
 	if asJSON {
-		encoder := json.NewEncoder(out)
-		encoder.SetIndent("", "  ")
-		return encoder.Encode(value)
+		return jsonout.Write(out, value)
 	}
 	_, err := io.WriteString(out, t.String())
 	return err
@@ -101,7 +98,7 @@ func printFSOutcome(out io.Writer, outcome portal.Outcome, asJSON bool) error {
 	case s != nil:
 		value = s
 		text.line("store    %s\nversion  %d\nmounted  %s", s.Store, s.Version, cmp.Or(s.Mountpoint, "no"))
-		text.line("files    %d\nstored   %s, of which %s in use", s.Files, fsMiB(s.Stored), fsMiB(s.Live))
+		text.line("files    %d\nstored   %s, of which %s in use", s.Files, bytesize.Format(s.Stored), bytesize.Format(s.Live))
 		if s.Receipt != "" { // a portal of an earlier version tells neither
 			text.line("parity   %s\nreceipt  %s", describeParity(s.Parity), s.Receipt)
 		}
@@ -109,7 +106,7 @@ func printFSOutcome(out io.Writer, outcome portal.Outcome, asJSON bool) error {
 			text.line("audit    %s, %s", a.Result, a.Began.Format(time.RFC3339))
 		}
 		if s.Mountpoint != "" || s.Serving {
-			text.line("backlog  %s\nalarms   %d", fsMiB(s.Backlog), s.Alarms)
+			text.line("backlog  %s\nalarms   %d", bytesize.Format(s.Backlog), s.Alarms)
 		}
 		if s.Stuck > 0 {
 			text.line("stuck    %d unused packs are damaged, and weaken the parity until 'cloakroom fs repair' is run", s.Stuck)
@@ -120,11 +117,11 @@ func printFSOutcome(out io.Writer, outcome portal.Outcome, asJSON bool) error {
 	case r != nil:
 		value = r
 		if text.damage(r.Damage, r.Unlisted); len(r.Damage) == 0 {
-			text.line("All is intact: %d files, %s in %d packs.", r.Files, fsMiB(r.Bytes), r.Packs)
+			text.line("All is intact: %d files, %s in %d packs.", r.Files, bytesize.Format(r.Bytes), r.Packs)
 		}
 	case c != nil:
 		value = c
-		text.line("The packs took %s, and now take %s.", fsMiB(c.Before), fsMiB(c.After))
+		text.line("The packs took %s, and now take %s.", bytesize.Format(c.Before), bytesize.Format(c.After))
 	case outcome.Repaired != nil:
 		value = outcome.Repaired
 		text.repaired(*outcome.Repaired)

@@ -27,7 +27,7 @@ func newFSMountCommand() *cobra.Command {
 		Short: "Mount a volume, and stay in the foreground",
 		Example: `  cloakroom fs mount /mnt/home --state ~/.cloakroom/home
   cloakroom fs mount /mnt/home --state ~/.cloakroom/home --sync local --http 9100`,
-		Args: oneFSArgument("MOUNTPOINT"),
+		Args: oneArgument("MOUNTPOINT"),
 	}
 	run := addFSPortalFlags(command, &o)
 	command.RunE = func(c *cobra.Command, args []string) error {
@@ -61,13 +61,13 @@ func addFSPortalFlags(command *cobra.Command, o *portal.Options) (run func(conte
 	syncTo := "store"
 	f := requireFSState(command, &o.State).Flags()
 	f.SortFlags = false
-	f.Var(flagvalue.Parsed(&o.SFTP, monitor.ParseAddress), "sftp", "serve SFTP at `ADDR`, a port or HOST:PORT")
+	f.Var(flagvalue.Parsed(&o.SFTP, monitor.ParseAddress), "sftp", "serve SFTP at this `address`: HOST:PORT, or a port on loopback")
 	f.Var(flagvalue.Text(&o.AuthorizedKeys), "authorized-keys", "the `file` of public keys that may use SFTP")
-	f.DurationVar(&o.AuditEvery, "audit-every", 0, "audit the store with this pause between, as in 24h")
+	f.Var(flagvalue.Duration(&o.AuditEvery), "audit-every", "audit the store with this pause between, as in 24h")
 	f.Var(flagvalue.OneOf(&syncTo, "store", "local"), "sync", "fsync waits for the store, or for a journal in the state folder")
 	f.Var(flagvalue.Megabytes(&o.Volume.TreeCache), "tree-cache", "memory for metadata")
 	f.Var(flagvalue.Megabytes(&o.Volume.BlockCache), "block-cache", "memory for file data and read-ahead")
-	f.Var(flagvalue.Parsed(&o.HTTP, monitor.ParseAddress), "http", "serve /metrics and /healthz at `ADDR`, a port or HOST:PORT")
+	addHTTPFlag(f, &o.HTTP)
 	return func(ctx context.Context) error {
 		if (o.SFTP == "") != (o.AuthorizedKeys == "") {
 			return usageErrorf("--sftp and --authorized-keys need each other")
@@ -88,7 +88,7 @@ func newFSUnmountCommand() *cobra.Command {
 		Use:     "unmount MOUNTPOINT",
 		Short:   "Finish uploading, and unmount",
 		Example: "  cloakroom fs unmount /mnt/home",
-		Args:    oneFSArgument("MOUNTPOINT"),
+		Args:    oneArgument("MOUNTPOINT"),
 		RunE:    func(c *cobra.Command, args []string) error { return portal.Unmount(c.Context(), args[0]) },
 	}
 }

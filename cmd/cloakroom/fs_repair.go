@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/cloakroom/cloakroom/internal/bytesize"
 	"github.com/cloakroom/cloakroom/internal/flagvalue"
 	"github.com/cloakroom/cloakroom/internal/fs/pack"
 	"github.com/cloakroom/cloakroom/internal/fs/parity"
@@ -34,7 +35,7 @@ func (p *paritySize) Set(text string) error {
 		return nil
 	}
 	if flagvalue.Megabytes(p.bytes).Set(text) != nil || parity.CheckSize(*p.bytes) != nil {
-		return errors.New("it must be 0, or a whole number of MiB from 1m to 1024g")
+		return errors.New("it must be 0, or a whole number of MiB from 1m to 1t")
 	}
 	return nil
 }
@@ -58,9 +59,9 @@ func describeParity(p parity.Status) string {
 	case parity.None:
 		return "none; 'cloakroom fs repair --parity SIZE' adds it"
 	case parity.Sound:
-		return fmt.Sprintf("%s, which rebuilds a loss of %s", fsMiB(p.Size), fsMiB(parity.Reach(p.Size)*pack.SliceSize))
+		return fmt.Sprintf("%s, which rebuilds a loss of %s", bytesize.Format(p.Size), bytesize.Format(parity.Reach(p.Size)*pack.SliceSize))
 	case parity.Partial:
-		return fsMiB(p.Size) + ", without the packs that were damaged when it was made"
+		return bytesize.Format(p.Size) + ", without the packs that were damaged when it was made"
 	}
 	return fmt.Sprintf("%s, and not to be relied on; 'cloakroom fs repair' renews it", p.State)
 }
@@ -71,7 +72,7 @@ func (t *fsText) repaired(r repair.Report) {
 	}
 	t.damage(r.Damage, r.Unlisted)
 	if r.Objects > 0 {
-		t.line("Rebuilt %d KiB in %d objects.", r.Bytes>>10, r.Objects)
+		t.line("Rebuilt %s in %d objects.", bytesize.Format(r.Bytes), r.Objects)
 	} else if len(r.Damage) == 0 {
 		t.line("No file needed repair.")
 	}

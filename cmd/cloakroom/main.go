@@ -76,6 +76,7 @@ func newRootCommand() *cobra.Command {
 	root.SetFlagErrorFunc(func(_ *cobra.Command, err error) error { return usageError{err} })
 	root.AddCommand(newSQLCommand(), newVersionCommand())
 	root.AddCommand(platformCommands()...)
+	addBuiltInCommands(root)
 	refuseStrayArguments(root)
 	return root
 }

@@ -2,9 +2,7 @@ package main
 
 import (
 	"context"
-	"strings"
 
-	"github.com/jackc/pgx/v5"
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
@@ -28,6 +26,7 @@ func newSQLCommand() *cobra.Command {
 type sqlFlags struct {
 	service.Options
 	databaseURL  string
+	passwordFile string
 	auditPercent float64
 	set          *pflag.FlagSet
 	required     []string
@@ -47,33 +46,24 @@ func newSQLFlags(command *cobra.Command, run func(context.Context, service.Optio
 	return f
 }
 
-func (f *sqlFlags) addDatabase(usage string) {
-	f.set.Var(flagvalue.Text(&f.databaseURL), "database", usage)
-	f.required = append(f.required, "database")
-}
-
 func (f *sqlFlags) addState() {
-	f.set.Var(flagvalue.Text(&f.State), "state", "private `folder` that holds the key")
+	f.set.Var(flagvalue.Text(&f.State), "state", "private `folder` that holds the key (required)")
 	f.required = append(f.required, "state")
 }
 
-func (f *sqlFlags) check() (err error) {
+func (f *sqlFlags) check() error {
 	for _, name := range f.required {
 		if !f.set.Changed(name) {
 			return usageErrorf("--%s is required", name)
-		}
-	}
-	if f.databaseURL != "" {
-		// The parser's own error may quote the password.
-		if f.Database, err = pgx.ParseConfig(strings.TrimSpace(f.databaseURL)); err != nil {
-			return usageErrorf("--database must be a URL such as postgres://USER@HOST:5432/NAME, and any files that it names must be readable")
 		}
 	}
 	if err := f.checkNATS(); err != nil {
 		return err
 	}
 	if f.set.Lookup("audit") != nil {
-		return f.checkGateway()
+		if err := f.checkGateway(); err != nil {
+			return err
+		}
 	}
-	return nil
+	return f.parseDatabase()
 }

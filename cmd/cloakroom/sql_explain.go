@@ -38,7 +38,7 @@ writes invalidate it, what the edge learns, and its hit ratio. Nothing is run or
 		}
 		return report.WriteText(command.OutOrStdout())
 	})
-	f.addDatabase(superuserURL)
+	f.addSuperuser()
 	f.set.Var(flagvalue.Text(&f.State), "state", "`folder` with the key of a serve or home on this host, to ask for its policy and hit ratios")
 	f.set.Var(flagvalue.Text(&f.Policy), "policy", "check this policy `file`, and explain under it")
 	f.set.BoolVar(&asJSON, "json", false, "print JSON")

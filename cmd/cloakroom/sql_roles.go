@@ -21,7 +21,7 @@ func newSQLServeCommand() *cobra.Command {
 		Example: "  cloakroom sql serve --database postgres://postgres@db/shop --state ./state --listen 6432",
 	}
 	f := newSQLFlags(command, service.Serve)
-	f.addDatabase(superuserURL)
+	f.addSuperuser()
 	f.addState()
 	f.addGateway()
 	f.addHome()
@@ -42,7 +42,7 @@ func newSQLHomeCommand() *cobra.Command {
 		}
 		return service.Home(ctx, o)
 	})
-	f.addDatabase(superuserURL)
+	f.addSuperuser()
 	f.addState()
 	f.addListen(defaultNATS, "`address` of the embedded NATS server")
 	f.addNATS("", "use the NATS server at this `URL` instead")
@@ -100,15 +100,16 @@ func (f *sqlFlags) addMemory() {
 }
 
 func (f *sqlFlags) addHTTP() {
-	f.set.Var(flagvalue.Parsed(&f.HTTP, monitor.ParseAddress), "http", "serve /metrics and /healthz on this `address`")
+	addHTTPFlag(f.set, &f.HTTP)
 }
 
 func (f *sqlFlags) addGateway() {
 	f.addListen("127.0.0.1:6432", "`address` for clients: HOST:PORT, or a port on loopback")
 	f.set.Var(flagvalue.Text(&f.TLSCert), "tls-cert", "require TLS of clients, with the certificate in this `file`")
 	f.set.Var(flagvalue.Text(&f.TLSKey), "tls-key", "`file` with the certificate's key")
-	f.set.DurationVar(&f.Cache.MaxAge, "max-age", 5*time.Minute, "never serve an older result, whatever the edge does")
-	f.set.Float64Var(&f.auditPercent, "audit", 0.5, "`percentage` of hits to compare with the database")
+	f.Cache.MaxAge, f.auditPercent = 5*time.Minute, 0.5
+	f.set.Var(flagvalue.Duration(&f.Cache.MaxAge), "max-age", "never serve an older result, whatever the edge does")
+	f.set.Var(flagvalue.Percent(&f.auditPercent), "audit", "share of the hits to compare with the database")
 }
 
 func (f *sqlFlags) checkGateway() error {
@@ -117,9 +118,7 @@ func (f *sqlFlags) checkGateway() error {
 		return usageErrorf("--tls-cert and --tls-key go together")
 	case f.Cache.MaxAge < clue.Lease:
 		return usageErrorf("--max-age must be at least %v", clue.Lease)
-	case f.auditPercent >= 0 && f.auditPercent <= 100:
-		f.Cache.AuditShare = f.auditPercent / 100
-		return nil
 	}
-	return usageErrorf("--audit must be from 0 to 100")
+	f.Cache.AuditShare = f.auditPercent / 100
+	return nil
 }

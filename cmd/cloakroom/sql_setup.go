@@ -12,8 +12,6 @@ import (
 	"github.com/cloakroom/cloakroom/internal/sql/service"
 )
 
-const superuserURL = "`URL` of the database, as a superuser; the password may be in PGPASSWORD or ~/.pgpass"
-
 func newSQLSetupCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "setup",
@@ -27,7 +25,7 @@ func newSQLSetupCommand() *cobra.Command {
 		}
 		return changeDatabase(ctx, command, o, install.Setup, "The database is ready for `cloakroom sql serve`.")
 	})
-	f.addDatabase(superuserURL)
+	f.addSuperuser()
 	f.addState()
 	addPrintFlag(command, f, install.SetupSQL())
 	return command
@@ -42,7 +40,7 @@ func newSQLTeardownCommand() *cobra.Command {
 	f := newSQLFlags(command, func(ctx context.Context, o service.Options) error {
 		return changeDatabase(ctx, command, o, install.Teardown, "Nothing of Cloakroom's is left in the database.")
 	})
-	f.addDatabase(superuserURL)
+	f.addSuperuser()
 	f.set.String("state", "", "accepted as for setup; the key in this `folder` is left alone")
 	addPrintFlag(command, f, install.TeardownSQL())
 	return command

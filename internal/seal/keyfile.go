@@ -3,10 +3,16 @@ package seal
 import (
 	"bytes"
 	"crypto/sha256"
+	"encoding/hex"
 	"errors"
 	"io"
 )
 
+// A key leaves this package only through this file, and only for trusted state. Both
+// forms are in users' hands, so neither may change:
+//
+//	a file of its own   "cloakroom key 1\n" | secret | SHA-256 of both   (sql)
+//	a field of a record the secret in hexadecimal                        (fs)
 const (
 	keyFileHeader = "cloakroom key 1\n"
 	keyFileSize   = len(keyFileHeader) + len(Key{}.secret) + sha256.Size
@@ -36,4 +42,16 @@ func keyFile(key Key) []byte {
 	data := append([]byte(keyFileHeader), key.secret[:]...)
 	sum := sha256.Sum256(data)
 	return append(data, sum[:]...)
+}
+
+// Export spells the key as a field.
+func (k Key) Export() string { return hex.EncodeToString(k.secret[:]) }
+
+// ImportKey undoes Export.
+func ImportKey(text string) (Key, error) {
+	secret, err := hex.DecodeString(text)
+	if err != nil || len(secret) != len(Key{}.secret) {
+		return Key{}, errors.New("a key is 64 hexadecimal digits")
+	}
+	return Key{secret: [32]byte(secret)}, nil
 }

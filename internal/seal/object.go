@@ -54,18 +54,6 @@ func (s *ObjectSealer) Seal(dst, message []byte) []byte {
 	return s.aead.Seal(dst, s.nonce[:], message, nil)
 }
 
-// Export spells the key out, for trusted state only.
-func (k Key) Export() string { return hex.EncodeToString(k.secret[:]) }
-
-// ImportKey undoes Export.
-func ImportKey(text string) (Key, error) {
-	secret, err := hex.DecodeString(text)
-	if err != nil || len(secret) != len(Key{}.secret) {
-		return Key{}, errors.New("a key is 64 hexadecimal digits")
-	}
-	return Key{secret: [32]byte(secret)}, nil
-}
-
 // MarshalText spells an ID in hexadecimal.
 func (id ObjectID) MarshalText() ([]byte, error) { return []byte(id.String()), nil }
 

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"io"
-	"math"
 	"net"
 	"os"
 	"slices"
@@ -19,10 +18,8 @@ import (
 	"github.com/cloakroom/cloakroom/internal/cache/guard"
 	"github.com/cloakroom/cloakroom/internal/cache/store"
 	"github.com/cloakroom/cloakroom/internal/integrity"
+	"github.com/cloakroom/cloakroom/internal/localpeer"
 )
-
-// UnknownUser stands for a caller whose user the server cannot tell.
-const UnknownUser = math.MaxUint32
 
 // Host is the server's side, the paper's bookkeeping process.
 type Host struct {
@@ -76,7 +73,7 @@ func (h *Host) Serve(conn *net.UnixConn, peer *unix.Ucred, request []byte) {
 
 func (h *Host) admit(peer *unix.Ucred, request []byte) (grant store.Grant, asked hello, err error) {
 	switch {
-	case peer.Uid == UnknownUser:
+	case peer.Uid == localpeer.Unknown:
 		err = errors.New("the caller may not attach, as the server's user namespace cannot tell its user from others; use a ring")
 	case !h.Trusts(int(peer.Uid)):
 		err = fmt.Errorf("user %d may not attach, as that gives away the keys; allow it with --local-user, or use a ring", peer.Uid)

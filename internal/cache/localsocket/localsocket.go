@@ -21,6 +21,7 @@ import (
 	"github.com/cloakroom/cloakroom/internal/cache/direct"
 	"github.com/cloakroom/cloakroom/internal/cache/protocol"
 	"github.com/cloakroom/cloakroom/internal/cache/ring"
+	"github.com/cloakroom/cloakroom/internal/localpeer"
 )
 
 const (
@@ -40,7 +41,7 @@ type Server struct {
 	rings          rings
 	listener       *net.UnixListener
 
-	standInUser, standInGroup uint32
+	namespace localpeer.Namespace
 
 	pending, strangers chan struct{}
 	// working counts handshakes and rings, and attached the direct callers.
@@ -55,8 +56,8 @@ func New(path string, host *direct.Host, reach Reach) *Server {
 	_, _ = rand.Read(instance[:]) // it never fails
 	s := &Server{
 		path: path, instance: hex.EncodeToString(instance[:]), host: host, reach: reach,
-		standInUser: standIn("uid"), standInGroup: standIn("gid"),
-		pending: make(chan struct{}, maxPending), strangers: make(chan struct{}, maxStrangers),
+		namespace: localpeer.OwnNamespace(),
+		pending:   make(chan struct{}, maxPending), strangers: make(chan struct{}, maxStrangers),
 	}
 	s.dismissed, s.dismiss = context.WithCancel(context.Background())
 	return s
@@ -111,11 +112,10 @@ func (s *Server) Dismiss() {
 }
 
 func (s *Server) admit(ctx context.Context, conn *net.UnixConn) error {
-	caller, err := peerOf(conn)
+	caller, err := s.namespace.Identify(conn)
 	if err != nil {
 		return errors.Join(err, conn.Close())
 	}
-	caller.doubt(s.standInUser, s.standInGroup)
 	mayRing, slots := s.host.Trusts(int(caller.Uid)) || s.reach.includes(caller), s.pending
 	if !mayRing {
 		if slots = s.strangers; len(slots) == cap(slots) {
@@ -159,7 +159,7 @@ func firstLine(ctx context.Context, conn *net.UnixConn) (greeting, request strin
 	return greeting, request, err
 }
 
-func (s *Server) serveDirect(conn *net.UnixConn, caller peer, request string) {
+func (s *Server) serveDirect(conn *net.UnixConn, caller localpeer.Peer, request string) {
 	defer conn.Close() //nolint:errcheck // the caller has gone
 	defer context.AfterFunc(s.dismissed, func() { _ = conn.Close() })()
 	s.host.Serve(conn, &caller.Ucred, []byte(request))

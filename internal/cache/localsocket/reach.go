@@ -6,6 +6,8 @@ import (
 	"slices"
 
 	"golang.org/x/sys/unix"
+
+	"github.com/cloakroom/cloakroom/internal/localpeer"
 )
 
 // Reach says which local users could use the server's sockets. They may have a ring.
@@ -17,20 +19,20 @@ type Reach struct {
 }
 
 // includes judges the socket file and its folders as they are now. In doubt it says no.
-func (r Reach) includes(p peer) bool {
+func (r Reach) includes(p localpeer.Peer) bool {
 	if r.Everyone || r.SocketFile == "" {
 		return r.Everyone
 	}
 	path, err := filepath.EvalSymlinks(r.SocketFile)
-	allowed := err == nil && p.may(unix.W_OK, path)
+	allowed := err == nil && may(p, unix.W_OK, path)
 	for allowed && path != "/" {
 		path = filepath.Dir(path)
-		allowed = p.may(unix.X_OK, path)
+		allowed = may(p, unix.X_OK, path)
 	}
 	return allowed
 }
 
-func (p peer) may(right uint32, path string) bool {
+func may(p localpeer.Peer, right uint32, path string) bool {
 	var file unix.Stat_t
 	switch {
 	case unix.Lstat(path, &file) != nil:
@@ -39,9 +41,9 @@ func (p peer) may(right uint32, path string) bool {
 		return true
 	case p.Uid == file.Uid:
 		return file.Mode>>6&right != 0
-	case p.groups == nil || mayHaveACL(path):
+	case p.Groups == nil || mayHaveACL(path):
 		return false
-	case slices.Contains(p.groups, file.Gid):
+	case slices.Contains(p.Groups, file.Gid):
 		return file.Mode>>3&right != 0
 	default:
 		return file.Mode&right != 0

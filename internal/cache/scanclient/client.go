@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"net"
 	"os"
+	"strconv"
 	"strings"
 	"time"
 
@@ -20,7 +21,7 @@ const timeout = 30 * time.Second
 
 // Target is a server, and how to get in.
 type Target struct {
-	// Address is a HOST:PORT, or a socket's path.
+	// Address is a HOST:PORT, a port on loopback, or a socket's path.
 	Address string
 	// TLS and User are optional.
 	TLS            *tls.Config
@@ -33,6 +34,11 @@ type client struct {
 }
 
 func (t Target) dial(ctx context.Context) (net.Conn, error) {
+	if _, err := strconv.ParseUint(t.Address, 10, 16); err == nil {
+		if file, err := os.Stat(t.Address); err != nil || file.Mode().Type() != os.ModeSocket {
+			t.Address = net.JoinHostPort("127.0.0.1", t.Address)
+		}
+	}
 	network := "tcp"
 	if strings.Contains(t.Address, "/") || !strings.Contains(t.Address, ":") {
 		network = "unix"

@@ -54,3 +54,18 @@ func TestFailedReloadKeepsTheUsers(t *testing.T) {
 		t.Error("a broken file took effect")
 	}
 }
+
+func TestUsersFromTheEnvironment(t *testing.T) {
+	t.Setenv(users.Variable, "ann:first\r\n\n bob : second ")
+	f, err := users.Load(users.FromVariable)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if !f.Check([]byte("ann"), []byte("first")) || !f.Check([]byte("bob"), []byte("second")) || f.Check([]byte("ann"), []byte("second")) {
+		t.Error("the wrong users get in")
+	}
+	t.Setenv(users.Variable, "")
+	if _, err := users.Load(users.FromVariable); err == nil {
+		t.Error("an empty variable passed for users")
+	}
+}

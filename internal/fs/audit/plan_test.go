@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/cloakroom/cloakroom/internal/bytesize"
 	"github.com/cloakroom/cloakroom/internal/fs/fstest"
 	"github.com/cloakroom/cloakroom/internal/fs/pack"
 	"github.com/cloakroom/cloakroom/internal/fs/parity"
@@ -53,7 +54,7 @@ func TestPlanKeepsItsWord(t *testing.T) {
 func TestTableInTheDocs(t *testing.T) {
 	const mib, gib, tib = 1 << 20, 1 << 30, 1 << 40
 	const perRead, secondsPerRead = 0.0004/1000 + 0.09*pack.SliceSize/gib, 0.1 / parallelReads
-	whole := func(bytes int64) string { return strings.Replace(Size(bytes), ".0", "", 1) }
+	whole := func(bytes int64) string { return strings.Replace(bytesize.Format(bytes), ".0", "", 1) }
 	var table strings.Builder
 	for _, row := range [][2]int64{
 		{10 * gib, parity.DefaultSize}, {100 * gib, parity.DefaultSize}, {tib, parity.DefaultSize},
@@ -62,7 +63,7 @@ func TestTableInTheDocs(t *testing.T) {
 		slices, reach := row[0]/pack.SliceSize, parity.Reach(row[1])
 		reads := float64(slices) * newPlan(slices, reach, parity.Failure(row[1]), DefaultConfidence).chance
 		fmt.Fprintf(&table, "| %s | %s | %s | %.0f | %s | $%.3f | %.0f s |\n", whole(row[0]), whole(row[1]), whole(reach*pack.SliceSize),
-			reads, Size(int64(reads)*pack.SliceSize), reads*perRead, reads*secondsPerRead)
+			reads, bytesize.Format(int64(reads)*pack.SliceSize), reads*perRead, reads*secondsPerRead)
 	}
 	docs, err := os.ReadFile(fstest.Checkout() + "/docs/fs-audit.md")
 	if err != nil || !strings.Contains(string(docs), "---|\n"+table.String()+"\n") {

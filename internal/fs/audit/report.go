@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/cloakroom/cloakroom/internal/bytesize"
 	"github.com/cloakroom/cloakroom/internal/fs/parity"
 	"github.com/cloakroom/cloakroom/internal/integrity"
 )
@@ -63,18 +64,9 @@ func (r *Report) fail(err error) {
 func (r Report) Sentence() string {
 	switch r.Result {
 	case Passed:
-		return fmt.Sprintf("With probability %s, all %s can be retrieved.", strconv.FormatFloat(r.Probability, 'f', -1, 64), Size(r.Bytes))
+		return fmt.Sprintf("With probability %s, all %s can be retrieved.", strconv.FormatFloat(r.Probability, 'f', -1, 64), bytesize.Format(r.Bytes))
 	case Damaged:
 		return "The store has lost or changed data."
 	}
 	return "The audit could not tell whether the volume can be retrieved."
-}
-
-// Size spells a number of bytes in the largest unit that fits.
-func Size(bytes int64) string {
-	size, units := float64(bytes)/1024, "KMGTPE"
-	for ; size >= 1024; units = units[1:] {
-		size /= 1024
-	}
-	return fmt.Sprintf("%.1f %ciB", size, units[0])
 }

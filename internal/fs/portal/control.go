@@ -15,6 +15,7 @@ import (
 
 	"github.com/cloakroom/cloakroom/internal/fs/check"
 	"github.com/cloakroom/cloakroom/internal/integrity"
+	"github.com/cloakroom/cloakroom/internal/localpeer"
 )
 
 const (
@@ -53,8 +54,9 @@ func socketPath(folder *os.File) string {
 
 // control is the socket in the state folder. Nil is one that could not be made.
 type control struct {
-	folder   *os.File
-	listener *net.UnixListener
+	folder    *os.File
+	listener  *net.UnixListener
+	namespace localpeer.Namespace
 }
 
 // listen needs the state folder's lock, which makes any old socket a dead one.
@@ -68,7 +70,7 @@ func listen(statePath string) (*control, error) {
 	if err != nil {
 		return nil, errors.Join(err, folder.Close())
 	}
-	return &control{folder, listener}, nil
+	return &control{folder, listener, localpeer.OwnNamespace()}, nil
 }
 
 func (c *control) close() {
@@ -89,36 +91,46 @@ func (c *control) serve(ctx context.Context, p *portal) {
 			time.Sleep(100 * time.Millisecond)
 			continue
 		}
-		calls.Go(func() { answer(ctx, conn, p) })
+		calls.Go(func() { c.answer(ctx, conn, p) })
 	}
 }
 
-func trusted(conn *net.UnixConn) (ok bool) {
-	raw, err := conn.SyscallConn()
-	return err == nil && raw.Control(func(fd uintptr) {
-		peer, err := unix.GetsockoptUcred(int(fd), unix.SOL_SOCKET, unix.SO_PEERCRED)
-		ok = err == nil && (peer.Uid == 0 || int(peer.Uid) == os.Geteuid())
-	}) == nil && ok
+// admit lets in root and the portal's own user.
+func admit(namespace localpeer.Namespace, conn *net.UnixConn) error {
+	peer, err := namespace.Identify(conn)
+	switch {
+	case err != nil:
+		return err
+	case peer.Uid == localpeer.Unknown:
+		return errors.New("the portal's user namespace cannot tell this user from others; run the portal as another user than nobody, and ask as that one")
+	case peer.Uid != 0 && int(peer.Uid) != os.Geteuid():
+		return fmt.Errorf("the running portal answers only root and user %d", os.Geteuid())
+	}
+	return nil
 }
 
-func answer(ctx context.Context, conn *net.UnixConn, p *portal) {
+func (c *control) answer(ctx context.Context, conn *net.UnixConn, p *portal) {
 	defer func() { _ = conn.Close() }() // the caller notices
 	ctx, hangUp := context.WithCancel(ctx)
 	defer hangUp()
+	send := func(r reply) {
+		if conn.SetWriteDeadline(time.Now().Add(requestTimeout)) != nil || json.NewEncoder(conn).Encode(r) != nil {
+			hangUp()
+		}
+	}
+	if err := admit(c.namespace, conn); err != nil {
+		send(reply{Last: true, Error: err.Error()})
+		return
+	}
 	var r request
 	late := time.AfterFunc(requestTimeout, func() { _ = conn.Close() })
-	if !trusted(conn) || json.NewDecoder(io.LimitReader(conn, maxRequestBytes)).Decode(&r) != nil || !late.Stop() {
+	if json.NewDecoder(io.LimitReader(conn, maxRequestBytes)).Decode(&r) != nil || !late.Stop() {
 		return
 	}
 	go func() {
 		_, _ = io.Copy(io.Discard, conn) // ends when the caller does
 		hangUp()
 	}()
-	send := func(r reply) {
-		if conn.SetWriteDeadline(time.Now().Add(requestTimeout)) != nil || json.NewEncoder(conn).Encode(r) != nil {
-			hangUp()
-		}
-	}
 	last, err := reply{Last: true}, errors.New("the running portal is of another version")
 	if r.Version == controlVersion {
 		last.Outcome, err = p.do(ctx, r.Request, func(done, total int64) { send(reply{Done: done, Total: total}) })
@@ -143,7 +155,7 @@ func call(ctx context.Context, statePath string, what Request, progress check.Pr
 	}
 	defer func() { _ = conn.Close() }() // all is said by then
 	defer context.AfterFunc(ctx, func() { _ = conn.Close() })()
-	err = json.NewEncoder(conn).Encode(request{controlVersion, what})
+	_ = json.NewEncoder(conn).Encode(request{controlVersion, what}) // a refusal may have closed it, and says why
 	for in := json.NewDecoder(conn); err == nil; {
 		var r reply
 		switch err = in.Decode(&r); {

@@ -1,8 +1,12 @@
-package localsocket
+//go:build linux
+
+// Package localpeer asks the kernel who is at the other end of a Unix socket.
+package localpeer
 
 import (
 	"errors"
 	"fmt"
+	"math"
 	"net"
 	"slices"
 	"unsafe"
@@ -10,14 +14,18 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// peer is who a caller was when it connected.
-type peer struct {
+// Unknown is no user's or group's number.
+const Unknown = math.MaxUint32
+
+// Peer is who a caller was when it connected. Its Uid may be Unknown.
+type Peer struct {
 	unix.Ucred
-	// groups has the primary group too. It is nil if they are not known.
-	groups []uint32
+	// Groups has the primary group too. It is nil if they are not known.
+	Groups []uint32
 }
 
-func peerOf(conn *net.UnixConn) (p peer, err error) {
+// Identify returns the caller on conn, as far as the namespace can tell it from others.
+func (n Namespace) Identify(conn *net.UnixConn) (p Peer, err error) {
 	raw, err := conn.SyscallConn()
 	if err != nil {
 		return p, err
@@ -25,24 +33,25 @@ func peerOf(conn *net.UnixConn) (p peer, err error) {
 	controlErr := raw.Control(func(fd uintptr) {
 		var credentials *unix.Ucred
 		if credentials, err = unix.GetsockoptUcred(int(fd), unix.SOL_SOCKET, unix.SO_PEERCRED); err == nil {
-			p = peer{*credentials, peerGroups(fd, credentials.Gid)}
+			p = Peer{*credentials, peerGroups(fd, credentials.Gid)}
 		}
 	})
 	if err = errors.Join(controlErr, err); err != nil {
 		return p, fmt.Errorf("cannot tell who is calling: %w", err)
 	}
-	return p, nil
+	return n.doubt(p), nil
 }
 
 // doubt forgets those of p's numbers that could be anyone's. The stand-in is
 // nobody's number too, and a server may well run as nobody.
-func (p *peer) doubt(standInUser, standInGroup uint32) {
-	if p.Uid == standInUser {
-		p.Uid = unknownID
+func (n Namespace) doubt(p Peer) Peer {
+	if p.Uid == n.StandInUser {
+		p.Uid = Unknown
 	}
-	if p.Uid == unknownID || slices.Contains(p.groups, standInGroup) {
-		p.groups = nil
+	if p.Uid == Unknown || slices.Contains(p.Groups, n.StandInGroup) {
+		p.Groups = nil
 	}
+	return p
 }
 
 func peerGroups(fd uintptr, primary uint32) []uint32 {
