@@ -47,3 +47,16 @@ func TestOddRepliesAreErrors(t *testing.T) {
 		listener.Close()
 	}
 }
+
+func TestABarePortIsOnLoopback(t *testing.T) {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer listener.Close()
+	conn, err := Target{Address: strings.TrimPrefix(listener.Addr().String(), "127.0.0.1:")}.dial(t.Context())
+	if err != nil {
+		t.Fatal(err)
+	}
+	conn.Close()
+}

@@ -56,16 +56,16 @@ func TestFailedReloadKeepsTheUsers(t *testing.T) {
 }
 
 func TestUsersFromTheEnvironment(t *testing.T) {
-	t.Setenv(users.Variable, "ann:first\r\n\n bob : second ")
-	f, err := users.Load(users.FromVariable)
+	t.Setenv(Variable, "ann:first\r\n\n bob : second ")
+	f, err := Load(FromVariable)
 	if err != nil {
 		t.Fatal(err)
 	}
 	if !f.Check([]byte("ann"), []byte("first")) || !f.Check([]byte("bob"), []byte("second")) || f.Check([]byte("ann"), []byte("second")) {
 		t.Error("the wrong users get in")
 	}
-	t.Setenv(users.Variable, "")
-	if _, err := users.Load(users.FromVariable); err == nil {
+	t.Setenv(Variable, "")
+	if _, err := Load(FromVariable); err == nil {
 		t.Error("an empty variable passed for users")
 	}
 }
