@@ -77,16 +77,51 @@ linters:
             - {pkg: crypto/cipher, desc: *sealing}
             - {pkg: crypto/hkdf, desc: *sealing}
 
+        # Faces stand on shared packages, never on each other. Only cmd, bench and demo join them.
+        cache-apart:
+          files: ["**/internal/cache/**", "${config-path}/cache/**"]
+          deny:
+            - {pkg: github.com/cloakroom/cloakroom/internal/fs, desc: &faces a face never imports another}
+            - {pkg: github.com/cloakroom/cloakroom/internal/sql, desc: *faces}
+        sql-apart:
+          files: ["**/internal/sql/**"]
+          deny:
+            - {pkg: github.com/cloakroom/cloakroom/cache, desc: *faces}
+            - {pkg: github.com/cloakroom/cloakroom/internal/cache, desc: *faces}
+            - {pkg: github.com/cloakroom/cloakroom/internal/fs, desc: *faces}
+        fs-apart:
+          files: ["**/internal/fs/**"]
+          deny:
+            - {pkg: github.com/cloakroom/cloakroom/cache, desc: *faces}
+            - {pkg: github.com/cloakroom/cloakroom/internal/cache, desc: *faces}
+            - {pkg: github.com/cloakroom/cloakroom/internal/sql, desc: *faces}
+        # Any new folder in internal counts as shared.
+        shared:
+          files: ["**/internal/**", "!**/internal/{cache,sql,fs,bench,demo}/**"]
+          deny:
+            - {pkg: github.com/cloakroom/cloakroom/cache, desc: &shared a shared package imports no face}
+            - {pkg: github.com/cloakroom/cloakroom/internal/cache, desc: *shared}
+            - {pkg: github.com/cloakroom/cloakroom/internal/sql, desc: *shared}
+            - {pkg: github.com/cloakroom/cloakroom/internal/fs, desc: *shared}
+        below-bench-and-demo:
+          files: ["!$test", "**/internal/**", "${config-path}/cache/**", "!**/internal/{bench,demo,fs/fstest}/**"]
+          deny:
+            - {pkg: github.com/cloakroom/cloakroom/internal/bench, desc: &joins it would bring the other faces along}
+            - {pkg: github.com/cloakroom/cloakroom/internal/demo, desc: *joins}
+
         # The cache's layers, from the top. None imports one above it:
         # service, (server, ring, direct), protocol, verb, store, (index, ordered), (heap, merkle), (journal, region).
         # Each rule names a layer and lists the folders below it.
+        below-service:
+          files: ["!$test", "**/internal/cache/**", "!**/internal/cache/{service,serveflags}/**"]
+          deny:
+            - {pkg: github.com/cloakroom/cloakroom/internal/cache/service, desc: &layering a layer never imports one above it}
         below-server:
           files:
             - "!$test"
             - "**/internal/cache/{protocol,verb,store,index,ordered,heap,merkle,journal,region}/**"
           deny:
-            - pkg: github.com/cloakroom/cloakroom/internal/cache/server
-              desc: &layering a layer never imports one above it
+            - {pkg: github.com/cloakroom/cloakroom/internal/cache/server, desc: *layering}
             - {pkg: github.com/cloakroom/cloakroom/internal/cache/ring, desc: *layering}
             - {pkg: github.com/cloakroom/cloakroom/internal/cache/direct, desc: *layering}
         below-protocol:
@@ -130,11 +165,6 @@ linters:
 
         # The file system's layers, from the top: portal, (sftpd, repair), (fusefs, sftpfs, gc, check, audit),
         # vfs, volume, (journal, rows, tree, parity), anchor, pack, store.
-        fs-apart:
-          files: ["**/internal/fs/**"]
-          deny:
-            - {pkg: github.com/cloakroom/cloakroom/internal/cache, desc: &faces a face never imports another}
-            - {pkg: github.com/cloakroom/cloakroom/internal/sql, desc: *faces}
         fs-below-portal:
           files: ["!$test", "**/internal/fs/{sftpd,repair,fusefs,sftpfs,gc,check,audit,vfs,volume,journal,rows,tree,parity,anchor,pack,store}/**"]
           deny:
@@ -186,11 +216,12 @@ linters:
             - github.com/nats-io
             - github.com/cloakroom/cloakroom/internal/sql/clue
             - github.com/cloakroom/cloakroom/internal/sql/edge
-        sql-face:
-          files: ["**/internal/sql/**"]
-          deny:
-            - {pkg: github.com/cloakroom/cloakroom/internal/cache, desc: a face never imports another}
-            - {pkg: github.com/cloakroom/cloakroom/internal/fs, desc: a face never imports another}
+            - github.com/cloakroom/cloakroom/internal/pemfile
+        # The untrusted side imports these two, so theirs are listed in full as well.
+        typed-files:
+          list-mode: strict
+          files: ["!$test", "**/internal/{pemfile,textfile}/**"]
+          allow: [$gostd, golang.org/x/text, github.com/cloakroom/cloakroom/internal/textfile]
         sql-roles:
           files: ["!$test", "**/internal/sql/{gateway,lookaside,home,homelink,analysis,plan,policy,explain,probe,usage}/**"]
           deny:

@@ -12,11 +12,11 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/cloakroom/cloakroom/internal/bench/progress"
 	"github.com/cloakroom/cloakroom/internal/bytesize"
 	"github.com/cloakroom/cloakroom/internal/fs/check"
 	"github.com/cloakroom/cloakroom/internal/fs/portal"
 	"github.com/cloakroom/cloakroom/internal/jsonout"
+	"github.com/cloakroom/cloakroom/internal/progress"
 )
 
 func newFSStatusCommand() *cobra.Command {

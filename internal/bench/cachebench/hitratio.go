@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"github.com/cloakroom/cloakroom/internal/bench/driver"
-	"github.com/cloakroom/cloakroom/internal/bench/progress"
 	"github.com/cloakroom/cloakroom/internal/bench/report"
 	"github.com/cloakroom/cloakroom/internal/bench/workload"
+	"github.com/cloakroom/cloakroom/internal/progress"
 )
 
 const headlineHitMemoryMB = 64

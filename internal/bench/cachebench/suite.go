@@ -13,9 +13,9 @@ import (
 	"slices"
 	"time"
 
-	"github.com/cloakroom/cloakroom/internal/bench/progress"
 	"github.com/cloakroom/cloakroom/internal/bench/report"
 	"github.com/cloakroom/cloakroom/internal/bench/workload"
+	"github.com/cloakroom/cloakroom/internal/progress"
 )
 
 // Suite is an experiment that can be run by name.

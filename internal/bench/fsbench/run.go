@@ -12,8 +12,8 @@ import (
 	"strings"
 
 	"github.com/cloakroom/cloakroom/internal/bench/fsbench/rig"
-	"github.com/cloakroom/cloakroom/internal/bench/progress"
 	"github.com/cloakroom/cloakroom/internal/bench/report"
+	"github.com/cloakroom/cloakroom/internal/progress"
 )
 
 // Options size a run.

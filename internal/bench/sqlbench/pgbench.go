@@ -11,9 +11,9 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/cloakroom/cloakroom/internal/bench/progress"
 	"github.com/cloakroom/cloakroom/internal/bench/report"
 	"github.com/cloakroom/cloakroom/internal/bench/sqlbench/rig"
+	"github.com/cloakroom/cloakroom/internal/progress"
 	"github.com/cloakroom/cloakroom/internal/sql/scratchpg"
 )
 

@@ -2,10 +2,12 @@ package localsocket
 
 import (
 	"context"
+	"errors"
 	"net"
 	"os"
 	"path/filepath"
 	"runtime"
+	"strings"
 	"testing"
 
 	"golang.org/x/sys/unix"
@@ -99,5 +101,15 @@ func TestPathStaysTakenUntilCallersAreDismissed(t *testing.T) {
 	s.Dismiss()
 	if _, err := os.Lstat(path); err == nil {
 		t.Error("the socket file is still there")
+	}
+}
+
+func TestAFirstLinePastTheLimitGetsNoAnswer(t *testing.T) {
+	path := start(t, func(*Server) {})
+	cachetest.Dial(t, path).Expect(strings.Repeat("x", 1023)+"\n", "ERROR this socket only hands out rings and attachments\n")
+	c := cachetest.Dial(t, path)
+	_, _ = c.Write([]byte(strings.Repeat("x", 1024) + "\n"))
+	if n, err := c.Read(make([]byte, 1)); n > 0 || errors.Is(err, os.ErrDeadlineExceeded) {
+		t.Errorf("read %d bytes, %v", n, err)
 	}
 }

@@ -70,6 +70,3 @@ func (r Report) Sentence() string {
 	}
 	return "The audit could not tell whether the volume can be retrieved."
 }
-
-// Size is bytesize.Format.
-func Size(bytes int64) string { return bytesize.Format(bytes) }

@@ -1,6 +1,8 @@
 package bus
 
 import (
+	"crypto/tls"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"regexp"
@@ -8,6 +10,8 @@ import (
 
 	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nkeys"
+
+	"github.com/cloakroom/cloakroom/internal/pemfile"
 )
 
 // AppPlaceholder stands for an application's name, so that an edge can log in to
@@ -71,17 +75,22 @@ func (c Config) security() (options []nats.Option, err error) {
 		}
 		options = append(options, c.Credentials.option)
 	}
+	var authorities nats.RootCAsHandler
 	if c.CA != "" {
-		if err := nats.RootCAs(c.CA)(new(nats.Options)); err != nil {
+		authorities = func() (*x509.CertPool, error) { return pemfile.Authorities(c.CA) }
+		if _, err := authorities(); err != nil {
 			return nil, fmt.Errorf("--nats-ca: %w", err)
 		}
-		options = append(options, nats.RootCAs(c.CA))
 	}
+	var own nats.TLSCertHandler
 	if c.Cert != "" {
-		if err := nats.ClientCert(c.Cert, c.Key)(new(nats.Options)); err != nil {
+		own = func() (tls.Certificate, error) { return pemfile.Pair(c.Cert, c.Key) }
+		if _, err := own(); err != nil {
 			return nil, fmt.Errorf("--nats-cert and --nats-key: %w", err)
 		}
-		options = append(options, nats.ClientCert(c.Cert, c.Key))
+	}
+	if authorities != nil || own != nil {
+		options = append(options, nats.ClientTLSConfig(own, authorities))
 	}
 	return options, nil
 }

@@ -18,10 +18,10 @@ import (
 	"sync"
 	"time"
 
-	"github.com/cloakroom/cloakroom/internal/bench/progress"
 	"github.com/cloakroom/cloakroom/internal/bench/report"
 	"github.com/cloakroom/cloakroom/internal/bench/sqlbench/rig"
 	"github.com/cloakroom/cloakroom/internal/bench/sqlbench/webapp"
+	"github.com/cloakroom/cloakroom/internal/progress"
 )
 
 // These are the paper's.

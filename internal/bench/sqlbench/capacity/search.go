@@ -7,7 +7,7 @@ import (
 
 	"golang.org/x/sync/semaphore"
 
-	"github.com/cloakroom/cloakroom/internal/bench/progress"
+	"github.com/cloakroom/cloakroom/internal/progress"
 )
 
 const (

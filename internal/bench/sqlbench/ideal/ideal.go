@@ -9,9 +9,9 @@ import (
 	"fmt"
 	"io"
 
-	"github.com/cloakroom/cloakroom/internal/bench/progress"
 	"github.com/cloakroom/cloakroom/internal/bench/report"
 	"github.com/cloakroom/cloakroom/internal/bench/sqlbench/rig"
+	"github.com/cloakroom/cloakroom/internal/progress"
 )
 
 // Section presents the results.

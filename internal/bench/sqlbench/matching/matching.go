@@ -9,8 +9,8 @@ import (
 	"io"
 	"runtime"
 
-	"github.com/cloakroom/cloakroom/internal/bench/progress"
 	"github.com/cloakroom/cloakroom/internal/bench/report"
+	"github.com/cloakroom/cloakroom/internal/progress"
 )
 
 // Suite names the results in a report.

@@ -1,4 +1,4 @@
-// Package progress shows on a terminal how far a benchmark has come.
+// Package progress shows on a terminal how far a long task has come.
 package progress
 
 import (
@@ -11,7 +11,7 @@ import (
 	"golang.org/x/term"
 )
 
-// Drawing takes CPU time from what is being measured, so it is rare.
+// Drawing takes CPU time from what a benchmark measures, so it is rare.
 const refreshInterval = 500 * time.Millisecond
 
 // Bar follows one task. A nil Bar shows nothing.
