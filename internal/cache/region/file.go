@@ -49,6 +49,7 @@ type arenaFile struct {
 	file     *os.File
 	size     int64
 	claimed  bool // by this process, which then closes it
+	mapOnly  bool // it can be neither read nor written
 	warnings rate.Sometimes
 }
 
@@ -56,7 +57,10 @@ func newArenaFile(file *os.File, size int64) *arenaFile {
 	return &arenaFile{file: file, size: size, warnings: rate.Sometimes{Interval: time.Minute}}
 }
 
-var errRemoved = errors.New("the arena was removed, to be made anew")
+var (
+	errRemoved   = errors.New("the arena was removed, to be made anew")
+	errOtherData = errors.New("it holds other data, which would be overwritten; remove it or choose another path")
+)
 
 // MapArenaFile maps the file at path, shared, creating and sizing it as needed.
 func MapArenaFile(path string, size int64) (Arena, error) {
@@ -83,6 +87,9 @@ func (f *arenaFile) claim() ([]byte, error) {
 	info, err := f.file.Stat()
 	if err != nil {
 		return nil, err
+	}
+	if isEnclaveShared(info) {
+		return f.mapEnclaveShared(info.Size())
 	}
 	if !info.Mode().IsRegular() {
 		return nil, errors.New("it is not a regular file")
@@ -135,7 +142,7 @@ func (f *arenaFile) checkLabel(size int64) error {
 			return nil
 		}
 		if bytes.Count(chunk[:n], []byte{0}) != n {
-			return errors.New("it holds other data, which would be overwritten; remove it or choose another path")
+			return errOtherData
 		}
 	}
 	return nil
@@ -150,6 +157,9 @@ func (f *arenaFile) writeLabel() error {
 func (f *arenaFile) fd() int { return int(f.file.Fd()) }
 
 func (f *arenaFile) close() error {
+	if f.mapOnly {
+		return f.file.Close()
+	}
 	// If the label was scribbled on, the next start should still know the file.
 	return errors.Join(f.writeLabel(), f.file.Close())
 }
