@@ -35,7 +35,7 @@ var (
 	ErrFull = store.ErrNoSpace
 	// ErrUnordered means that a scan was asked of a cache without the ordered index.
 	ErrUnordered = store.ErrUnordered
-	// ErrTampered means that untrusted memory was changed.
+	// ErrTampered means that untrusted memory was changed, or that a server failed attestation.
 	ErrTampered = integrity.ErrTampered
 	// ErrClosed means that the cache was closed, or that its server has gone.
 	ErrClosed = store.ErrClosed

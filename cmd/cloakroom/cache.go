@@ -10,6 +10,6 @@ func newCacheCommand() *cobra.Command {
 		Short:   "A memcached replacement whose memory is encrypted and verified",
 		Example: "  cloakroom cache serve -m 1024",
 	}
-	command.AddCommand(newCacheServeCommand(), newCacheScanCommand())
+	command.AddCommand(newCacheServeCommand(), newCacheScanCommand(), newCacheConnectCommand())
 	return command
 }

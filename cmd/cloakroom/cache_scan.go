@@ -38,7 +38,7 @@ A backslash is printed as \\, and a byte that is not printable as \xHH.`,
 	}
 	f := command.Flags()
 	f.SortFlags = false
-	f.StringVar(&s.server, "server", "127.0.0.1:11211", "the server's `address`: HOST:PORT, or a socket's path")
+	f.StringVar(&s.server, "server", "127.0.0.1:11211", "the server's `address`: a port, HOST:PORT, or a socket's path")
 	f.StringVar(&s.prefix, "prefix", "", "only keys that start with this `text`")
 	f.StringVar(&s.from, "from", "", "start at this `key`")
 	f.StringVar(&s.to, "to", "", "stop before this `key`")
@@ -100,12 +100,5 @@ func (s *scanFlags) password() (string, error) {
 	case s.passwordFile == "":
 		return password, nil
 	}
-	lines, err := textfile.Lines(s.passwordFile)
-	if err != nil {
-		return "", fmt.Errorf("cannot read the password: %w", err)
-	}
-	if len(lines) != 1 {
-		return "", fmt.Errorf("%s must hold the password on one line, and nothing else", s.passwordFile)
-	}
-	return lines[0].Text, nil
+	return textfile.Password(s.passwordFile)
 }

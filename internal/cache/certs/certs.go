@@ -8,7 +8,7 @@ import (
 	"fmt"
 	"sync/atomic"
 
-	"github.com/cloakroom/cloakroom/internal/textfile"
+	"github.com/cloakroom/cloakroom/internal/pemfile"
 )
 
 // Files names one side's PEM files. Each may be left out.
@@ -28,39 +28,25 @@ func (f Files) Client() (*tls.Config, error) {
 
 func (f Files) load() (own []tls.Certificate, authorities *x509.CertPool, err error) {
 	if f.Chain != "" {
-		pair, err := loadPair(f.Chain, cmp.Or(f.Key, f.Chain))
+		pair, err := pemfile.Pair(f.Chain, cmp.Or(f.Key, f.Chain))
 		if err != nil {
 			return nil, nil, fmt.Errorf("cannot use the certificate %s: %w", f.Chain, err)
 		}
 		own = append(own, pair)
 	}
 	if f.CA != "" {
-		text, err := textfile.Read(f.CA)
-		if err != nil {
-			return nil, nil, fmt.Errorf("cannot read the certificate authorities: %w", err)
-		}
-		if authorities = x509.NewCertPool(); !authorities.AppendCertsFromPEM([]byte(text)) {
-			return nil, nil, fmt.Errorf("%s holds no PEM certificate", f.CA)
+		if authorities, err = pemfile.Authorities(f.CA); err != nil {
+			return nil, nil, err
 		}
 	}
 	return own, authorities, nil
 }
 
-func loadPair(chainFile, keyFile string) (tls.Certificate, error) {
-	chain, err := textfile.Read(chainFile)
-	if err != nil {
-		return tls.Certificate{}, err
-	}
-	key, err := textfile.Read(keyFile)
-	if err != nil {
-		return tls.Certificate{}, err
-	}
-	return tls.X509KeyPair([]byte(chain), []byte(key))
-}
-
 // Policy is a server's files, and what it asks of clients.
 type Policy struct {
 	Files
+	// Own, if set, is used instead of Chain and Key.
+	Own        *tls.Certificate
 	ClientAuth tls.ClientAuthType
 	// MinVersion is never below TLS 1.2.
 	MinVersion uint16
@@ -86,6 +72,9 @@ func (s *Server) Reload() error {
 	own, authorities, err := s.policy.load()
 	if err != nil {
 		return err
+	}
+	if s.policy.Own != nil {
+		own = []tls.Certificate{*s.policy.Own}
 	}
 	// With no pool, crypto/tls would admit anyone who has a public certificate.
 	authorities = cmp.Or(authorities, x509.NewCertPool())

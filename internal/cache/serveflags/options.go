@@ -11,6 +11,7 @@ import (
 
 	"github.com/cloakroom/cloakroom/internal/cache/protocol"
 	"github.com/cloakroom/cloakroom/internal/cache/service"
+	"github.com/cloakroom/cloakroom/internal/cache/users"
 )
 
 // saslFileVariable is where memcached looks for a file of user:password lines.
@@ -30,12 +31,21 @@ func (l *Line) Options() (o service.Options, ignored []string, err error) {
 		return o, nil, err
 	}
 	o.IdleTimeout = e.idleTimeout
-	if o.TLS, err = e.policy(l.tls); err != nil {
+	if o.Attest {
+		o.TLS, err = l.attestedPolicy(e)
+	} else {
+		o.TLS, err = e.policy(l.tls)
+	}
+	if err != nil {
 		return o, nil, err
+	}
+	if l.sasl && o.UsersFile == "" && os.Getenv(saslFileVariable) == "" && os.Getenv(users.Variable) != "" {
+		o.UsersFile = users.FromVariable
 	}
 	if l.sasl && o.UsersFile == "" {
 		if o.UsersFile = os.Getenv(saslFileVariable); o.UsersFile == "" {
-			return o, nil, errors.New("-S needs a file of user:password lines, from -Y or $" + saslFileVariable + "; a sasldb cannot be read")
+			return o, nil, errors.New("-S needs a file of user:password lines, from -Y or $" + saslFileVariable +
+				", or the lines themselves in $" + users.Variable + "; a sasldb cannot be read")
 		}
 	}
 	if o.LocalUsers, err = l.localUserIDs(); err != nil {

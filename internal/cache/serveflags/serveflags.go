@@ -63,6 +63,7 @@ func Define(f *pflag.FlagSet) *Line {
 	f.VarP(flagvalue.Text(&o.UsersFile), "auth-file", "Y", "serve only the users in this `file` of user:password lines")
 	f.BoolVarP(&l.sasl, "enable-sasl", "S", false, "serve only the users in -Y, or else in $"+saslFileVariable)
 	f.BoolVarP(&l.tls, "enable-ssl", "Z", false, "speak TLS; needs -o ssl_chain_cert=FILE")
+	f.BoolVar(&o.Attest, "attest", false, "speak TLS with a key that SEV-SNP or TDX hardware vouches for; see cache connect")
 	f.VarP(flagvalue.List(&l.extended), "extended", "o",
 		"`options`: idle_timeout, ssl_chain_cert, ssl_key, ssl_ca_cert, ssl_verify_mode, ssl_min_version")
 	f.BoolVarP(&o.DisableFlush, "disable-flush-all", "F", false, "refuse flush_all")

@@ -20,9 +20,16 @@ func loadAccess(o Options) (a access, err error) {
 	if o.UsersFile != "" {
 		a.users, err = users.Load(o.UsersFile)
 	}
-	if o.TLS != nil && err == nil {
-		a.certs, err = certs.NewServer(*o.TLS)
+	if o.TLS == nil || err != nil {
+		return a, err
 	}
+	policy := *o.TLS
+	if o.Attest {
+		if policy.Own, err = attestedCertificate(o); err != nil {
+			return a, err
+		}
+	}
+	a.certs, err = certs.NewServer(policy)
 	return a, err
 }
 

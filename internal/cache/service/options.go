@@ -29,6 +29,8 @@ type Options struct {
 
 	// TLS, if set, covers every address that does not opt out.
 	TLS *certs.Policy
+	// Attest has the hardware vouch for a new key, in place of TLS's own files.
+	Attest bool
 	// UsersFile, if set, lists who may authenticate. Nobody else is served.
 	UsersFile string
 

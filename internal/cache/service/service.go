@@ -20,7 +20,6 @@ import (
 	"github.com/cloakroom/cloakroom/internal/cache/server"
 	"github.com/cloakroom/cloakroom/internal/cache/store"
 	"github.com/cloakroom/cloakroom/internal/daemon"
-	"github.com/cloakroom/cloakroom/internal/monitor"
 )
 
 type service struct {
@@ -126,8 +125,7 @@ func (s *service) serve(ctx context.Context, items *store.Store) error {
 	if s.sockets.http != nil {
 		background.Go(func() {
 			defer s.stop()
-			metrics := statsCollector{handler}
-			httpErr = monitor.Serve(ctx, s.sockets.http, metrics.health, metrics, latency)
+			httpErr = serveHTTP(ctx, s.sockets.http, handler, latency)
 		})
 	}
 	cache := server.Server{Handler: handler, Threads: s.Threads, MaxConns: s.MaxConns, IdleTimeout: s.IdleTimeout}
