@@ -7,7 +7,7 @@
 readme_blocks() { awk -v fence='```'"$1" '/^```/ { inside = $0 == fence; next } inside' "$checkout/README.md"; }
 
 ports_and_mounts() {
-	ss -Hltn
+	ss -Hltn | awk '{ print $4 }' | sort
 	grep -c fuse /proc/self/mounts || true
 }
 
