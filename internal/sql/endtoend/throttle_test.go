@@ -31,11 +31,13 @@ func TestOnlyAMissOutsideATransactionWaitsForItsTurnAndItIsFresh(t *testing.T) {
 		time.Sleep(aWait / 10)
 
 		busy.do("BEGIN")
-		busy.want("SELECT name FROM items WHERE id = 99", f.direct.ask("SELECT name FROM items WHERE id = 99"))
+		misses := f.cache.Counters.Misses.Load()
+		busy.do(fmt.Sprint("SELECT name FROM items WHERE id = ", 100+round))
+		missed := f.cache.Counters.Misses.Load() > misses
 		busy.do("UPDATE items SET name = '" + name + "' WHERE id = 1; COMMIT")
 		wrote := time.Since(start)
 		reader.Wait()
 		idle.want(firstName, name)
-		return wrote < aWait && waited > aWait && answer == name
+		return missed && wrote < aWait && waited > aWait && answer == name
 	})
 }
