@@ -26,6 +26,9 @@ func (a *Arena) Addresses() Addresses { return a.mem }
 
 // Close frees a whole arena, all but its Addresses.
 func (a *Arena) Close() error {
+	if a.file != nil && a.file.mapOnly { // an enclave cannot put private memory at these addresses
+		return a.file.file.Close()
+	}
 	err := retire(a.mem)
 	if a.file != nil && a.file.claimed {
 		if closeErr := a.file.close(); err == nil {

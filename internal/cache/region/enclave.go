@@ -36,7 +36,7 @@ func (f *arenaFile) mapEnclaveShared(oldSize int64) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	f.claimed, f.mapOnly = true, true
+	f.mapOnly = true
 	copyUnlessFault(mem, []byte(label))
 	return mem, nil
 }

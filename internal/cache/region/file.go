@@ -157,9 +157,6 @@ func (f *arenaFile) writeLabel() error {
 func (f *arenaFile) fd() int { return int(f.file.Fd()) }
 
 func (f *arenaFile) close() error {
-	if f.mapOnly {
-		return f.file.Close()
-	}
 	// If the label was scribbled on, the next start should still know the file.
 	return errors.Join(f.writeLabel(), f.file.Close())
 }
