@@ -46,11 +46,6 @@ func Listen(ctx context.Context, address string) (net.Listener, error) {
 	return netutil.LimitListener(listener, maxConns), nil
 }
 
-// Serve is Face.Serve without figures.
-func Serve(ctx context.Context, listener net.Listener, health func() error, metrics ...prometheus.Collector) error {
-	return Face{Name: "cache", Health: health, Metrics: metrics, Status: func() (Status, error) { return Status{}, nil }}.Serve(ctx, listener)
-}
-
 // Face is what a server tells of itself.
 type Face struct {
 	// Name is that of the command, such as "sql edge".

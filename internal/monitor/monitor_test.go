@@ -26,9 +26,9 @@ func TestFailingHealthAndStopping(t *testing.T) {
 		t.Fatal(err)
 	}
 	served := make(chan error)
-	go func() { served <- Serve(ctx, listener, func() error { return errors.New("stuck") }) }()
+	go func() { served <- Face{Health: func() error { return errors.New("stuck") }}.Serve(ctx, listener) }()
 
-	for path, want := range map[string]int{"/healthz": 503, "/metrics": 200, "/debug/pprof/": 404} {
+	for path, want := range map[string]int{"/healthz": 503, "/metrics": 200, "/": 200, "/page/templates": 404, "/debug/pprof/": 404} {
 		response, err := http.Get("http://" + listener.Addr().String() + path)
 		if err != nil {
 			t.Fatal(err)
@@ -36,6 +36,9 @@ func TestFailingHealthAndStopping(t *testing.T) {
 		response.Body.Close()
 		if response.StatusCode != want {
 			t.Errorf("%s: %s", path, response.Status)
+		}
+		if response.Close != (path == "/") {
+			t.Errorf("%s: only the page must give its connection up", path)
 		}
 	}
 	stop()

@@ -57,7 +57,7 @@ function series({ label, kind }) {
 
 function newChart() {
   const [svg, path] = ["svg", "path"].map((tag) => document.createElementNS("http://www.w3.org/2000/svg", tag));
-  svg.setAttribute("viewBox", `0 0 ${chartSeconds} 1`);
+  svg.setAttribute("viewBox", "0 0 1 1");
   svg.setAttribute("preserveAspectRatio", "none");
   svg.setAttribute("aria-hidden", "true");
   svg.append(path);
@@ -76,9 +76,10 @@ function showChart(tile, figure) {
   setText(note, [overall, figure.note].filter(Boolean).join(" "));
 
   const top = isRatio ? 1 : 1.1 * Math.max(1, ...points.map((point) => point.value || 0));
+  const span = Math.max(points[0]?.age ?? 0, 1);
   const steps = points.map(({ age, value }, i) => {
     if (Number.isNaN(value)) return "";
-    const place = `${chartSeconds - age} ${1 - Math.min(value / top, 1)}`;
+    const place = `${1 - age / span} ${1 - Math.min(value / top, 1)}`;
     return points[i - 1]?.value >= 0 ? `L${place}` : `M${place}h0`;
   });
   svg.firstChild.setAttribute("d", steps.join(""));
@@ -100,6 +101,12 @@ function showLevel(tile, figure) {
   if (limit) meter.firstChild.style.width = percent(Math.min(figure.value / figure.of, 1));
 }
 
+function stateOf({ alarms, trouble, figures }) {
+  if (alarms) return "Integrity alarm";
+  if (trouble) return "Unhealthy";
+  return figures.some((figure) => figure.bad) ? "Needs attention" : "Healthy";
+}
+
 function showState(name, state) {
   setText(byId("state"), state);
   byId("state").classList.toggle("bad", state !== "Healthy");
@@ -112,7 +119,7 @@ function showReading(reading) {
   readings.push(reading);
   lastHeard = new Date();
   document.body.classList.remove("silent");
-  showState(reading.name, reading.alarms ? "Integrity alarm" : reading.trouble ? "Unhealthy" : "Healthy");
+  showState(reading.name, stateOf(reading));
   setText(byId("silence"), "");
   setText(byId("name"), reading.name);
   setText(byId("uptime"), `Up for ${duration(reading.uptime)}`);

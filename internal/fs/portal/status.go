@@ -16,6 +16,10 @@ func (p *portal) face() monitor.Face {
 func (p *portal) pageStatus() (monitor.Status, error) {
 	v := p.fs.Volume
 	s, limits := v.Status(), v.Options()
+	var table int64
+	if s.Parity.State == parity.Sound || s.Parity.State == parity.Partial {
+		table = s.Parity.Size
+	}
 	hits, misses := v.Blocks.Hits.Load(), v.Blocks.Misses.Load()
 	return monitor.Status{Alarms: new(v.Alarms()), Figures: []monitor.Figure{
 		{Label: "Hit ratio", Kind: monitor.Ratio, Value: float64(hits), Of: float64(hits + misses), Note: "Blocks read without a wait for the store."},
@@ -24,8 +28,8 @@ func (p *portal) pageStatus() (monitor.Status, error) {
 		{Label: "Upload backlog", Kind: monitor.Bytes, Value: float64(s.Backlog), Of: float64(limits.Backlog), Note: "Writers wait when it is full."},
 		auditFigure(p.auditor().History().Last),
 		{
-			Label: "Trusted memory", Kind: monitor.Bytes, Value: float64(s.TreeCache + s.BlockCache),
-			Of: float64(limits.TreeCache + limits.BlockCache), Note: "The tree cache and the block cache.",
+			Label: "Trusted memory", Kind: monitor.Bytes, Value: float64(s.TreeCache + s.BlockCache + table),
+			Of: float64(limits.TreeCache + limits.BlockCache + table), Note: "The caches and the parity.",
 		},
 		parityFigure(s.Parity),
 		{Label: "Untrusted store", Kind: monitor.Bytes, Value: float64(s.Stored), Note: bytesize.Format(s.Live) + " of it is in use."},
