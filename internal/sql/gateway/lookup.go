@@ -1,7 +1,6 @@
 package gateway
 
 import (
-	"cmp"
 	"slices"
 	"strings"
 	"time"
@@ -24,7 +23,7 @@ type chance struct {
 // a transaction, where the probe's snapshot cannot get in the way of a SET.
 func (s *session) chanceFor(read *lookaside.Read) (c chance, err error) {
 	if read != nil && s.cache.Lease() == nil {
-		if now, quiet := s.mirror.quiet(); quiet && !s.unsynced && s.mayWait(now) {
+		if now, quiet := s.mirror.quiet(); quiet && !s.unsynced && now.mayWait() {
 			s.cache.AwaitDrain()
 		}
 	}
@@ -38,10 +37,6 @@ func (s *session) chanceFor(read *lookaside.Read) (c chance, err error) {
 	lease := s.cache.Lease()
 	switch {
 	case lease == nil:
-		if read != nil {
-			answered := s.cache.Leaseless()
-			s.mirror.record(&recording{spoilt: true, finish: func([]byte) { answered() }}, false)
-		}
 		return c, nil
 	case now.environment != nil && now.environment.epoch == lease.Position.Epoch:
 		return chance{now, lease}, nil
@@ -107,7 +102,7 @@ func (s *session) lookup(c chance, p *plan.Plan, read lookaside.Read, formats []
 		return nil
 	}
 	flight := nameFlight(c.environment.identity, s.identity)
-	if s.mayWait(c.standing) && s.flights.await(flight) {
+	if c.mayWait() && s.flights.await(flight) {
 		if lease := s.cache.Lease(); planIn(s.cache, lease, c.environment, read) == p {
 			c.lease = lease
 		}
@@ -129,7 +124,7 @@ func (s *session) expect(c chance, fetch *lookaside.Fetch, flight flightName) {
 	} else if fetch.Fills() {
 		land = s.flights.begin(flight)
 	}
-	if s.mayWait(c.standing) {
+	if c.mayWait() {
 		answered = s.cache.AwaitTurn()
 	}
 	s.mirror.record(&recording{finish: func(response []byte) {
@@ -142,9 +137,8 @@ func (s *session) expect(c chance, fetch *lookaside.Fetch, flight flightName) {
 
 // mayWait is false if others may need a lock that a transaction holds, or if a wait
 // may trip an idle timeout.
-func (s *session) mayWait(now standing) bool {
-	env := cmp.Or(now.environment, s.known) // no probe follows a write while there is no lease
-	return now.status == statusIdle && env != nil && env.patience == 0
+func (s standing) mayWait() bool {
+	return s.status == statusIdle && s.environment != nil && s.environment.patience == 0
 }
 
 func (s *session) allows(env *environment) bool {

@@ -62,9 +62,7 @@ type Cache struct {
 	renewal sync.Mutex
 	lease   atomic.Pointer[Lease]
 	// failing is set while the last attempt at a lease has failed.
-	failing atomic.Bool
-	// overdue is set while that was for lack of time.
-	overdue  atomic.Bool
+	failing  atomic.Bool
 	distrust atomic.Pointer[error]
 	// errands bounds the requests to home that no client waits for.
 	errands chan struct{}

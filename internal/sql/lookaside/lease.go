@@ -86,7 +86,6 @@ func (c *Cache) renew(ctx context.Context, timeout time.Duration) error {
 		c.lease.Store(&Lease{barrier, asked, newEpoch(c.key, barrier.Position.Epoch)})
 	}
 	c.failing.Store(err != nil)
-	c.overdue.Store(err != nil && time.Since(asked) > jamDelay)
 	return err
 }
 

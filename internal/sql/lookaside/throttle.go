@@ -26,6 +26,7 @@ const (
 	// drainPause is how long after a late reply the link counts as full.
 	drainPause   = clue.Lease
 	relearnAfter = 3 * clue.Lease
+	leasePoll    = clue.Lease / 50
 )
 
 // throttle keeps the queue of a full link in the gateway. On the link it would delay
@@ -42,8 +43,6 @@ type throttle struct {
 	quickest time.Duration
 	// late is when a reply last took too long. Since spell all have, with the lease held.
 	late, spell time.Time
-	// Without a lease, flowed is when a reply was last in time, and drained when reads were last held back.
-	flowed, drained time.Time
 }
 
 // AwaitTurn is for a read that could have been a hit, and is about to be sent.
@@ -62,6 +61,19 @@ func (c *Cache) AwaitTurn() (answered func()) {
 			t.leave()
 		}
 	}
+}
+
+// AwaitDrain returns at once, unless the lease has been lost to a full link.
+func (c *Cache) AwaitDrain() {
+	for waited := time.Duration(0); waited < mostDelay && c.Lease() == nil && c.throttle.full(); waited += leasePoll {
+		time.Sleep(leasePoll)
+	}
+}
+
+func (t *throttle) full() bool {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	return time.Since(t.late) < drainPause
 }
 
 func (t *throttle) hasRoom() bool { return t.window == 0 || float64(t.out) < t.window }

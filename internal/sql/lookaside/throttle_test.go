@@ -20,9 +20,6 @@ type sharedLink struct {
 	latency, query, round time.Duration
 	// perReply is how long the database's reply occupies the link.
 	perReply time.Duration
-	// outage is how long home is down, from the start.
-	outage time.Duration
-	start  time.Time
 
 	mu   sync.Mutex
 	idle time.Time
@@ -36,16 +33,15 @@ func (l *sharedLink) cross(occupies time.Duration) time.Duration {
 }
 
 func (l *sharedLink) Barrier(ctx context.Context) (plan.Barrier, error) {
-	return (&peers{roundTrip: l.round + l.cross(0), homeDown: time.Since(l.start) < l.outage}).Barrier(ctx)
+	return (&peers{roundTrip: l.round + l.cross(0)}).Barrier(ctx)
 }
 
 // rush has 200 sessions miss without a pause. Once they have settled, it counts the
 // reads that are answered in a second, and those that found no lease.
 func rush(t *testing.T, l *sharedLink) (perSecond float64, leaseless int64) {
-	const settle, measure = 40 * time.Second, 20 * time.Second
+	const settle, measure = 20 * time.Second, 10 * time.Second
 	synctest.Test(t, func(t *testing.T) {
 		ctx, stop := context.WithCancel(t.Context())
-		l.start = time.Now()
 		cache := New(seal.NewKey(), l, l, Options{})
 		var running sync.WaitGroup
 		running.Go(func() { cache.Run(ctx) })
@@ -55,11 +51,10 @@ func rush(t *testing.T, l *sharedLink) (perSecond float64, leaseless int64) {
 		for range 200 {
 			running.Go(func() {
 				for ctx.Err() == nil {
-					var answered func()
+					answered := func() {}
 					if cache.AwaitDrain(); cache.Lease() != nil {
 						answered = cache.AwaitTurn()
 					} else {
-						answered = cache.Leaseless()
 						bypasses.Add(1)
 					}
 					time.Sleep(l.query + l.cross(l.perReply))
@@ -85,12 +80,11 @@ func TestARushOfMissesKeepsTheLeaseAndTheThroughput(t *testing.T) {
 		link      *sharedLink
 		perSecond float64
 	}{
-		"a narrow link":             {&sharedLink{latency: 200 * ms, perReply: 10 * ms}, 100},
-		"a lease lost to an outage": {&sharedLink{latency: 200 * ms, perReply: 10 * ms, outage: 5000 * ms}, 100},
-		"a long narrow link":        {&sharedLink{latency: 550 * ms, perReply: 10 * ms}, 100},
-		"a long wide link":          {&sharedLink{latency: 600 * ms}, 200 / 0.6},
-		"slow queries":              {&sharedLink{latency: ms, query: 1000 * ms}, 200},
-		"a slow home":               {&sharedLink{latency: 100 * ms, round: 600 * ms}, 2000},
+		"a narrow link":      {&sharedLink{latency: 200 * ms, perReply: 10 * ms}, 100},
+		"a long narrow link": {&sharedLink{latency: 550 * ms, perReply: 10 * ms}, 100},
+		"a long wide link":   {&sharedLink{latency: 600 * ms}, 200 / 0.6},
+		"slow queries":       {&sharedLink{latency: ms, query: 1000 * ms}, 200},
+		"a slow home":        {&sharedLink{latency: 100 * ms, round: 600 * ms}, 2000},
 	} {
 		if perSecond, leaseless := rush(t, test.link); perSecond < 0.9*test.perSecond || leaseless > 0 {
 			t.Errorf("%s: %.0f reads a second, want %.0f; %d found no lease", name, perSecond, test.perSecond, leaseless)
@@ -132,20 +126,4 @@ func TestASlowQueryAloneIsNoFullLink(t *testing.T) {
 			t.Error("the link counts as full, though renewals are prompt")
 		}
 	})
-}
-
-func TestReadsGoOnWithoutAHome(t *testing.T) {
-	const ms = time.Millisecond
-	for name, test := range map[string]struct {
-		link      *sharedLink
-		perSecond float64
-	}{
-		"home is down, and queries are slow": {&sharedLink{latency: ms, query: 1000 * ms, outage: time.Hour}, 188},
-		"home hangs":                         {&sharedLink{latency: 200 * ms, round: time.Hour}, 970},
-		"home hangs, and queries are slow":   {&sharedLink{latency: ms, query: 1000 * ms, round: time.Hour}, 130},
-	} {
-		if perSecond, _ := rush(t, test.link); perSecond < test.perSecond {
-			t.Errorf("%s: %.0f reads a second, want %.0f", name, perSecond, test.perSecond)
-		}
-	}
 }
