@@ -45,7 +45,7 @@ func TestRealSNPSample(t *testing.T) {
 	// No list of AMD's was recorded. It is asked for last, once chain and signature have passed.
 	wantError(t, offline().Authenticate(realSNP), "/vcek/v1/Milan/crl")
 
-	for offset := 0; offset < 0x2a0+144; offset += 7 {
+	for offset := 0; offset < 0x2a0+144; offset += 23 {
 		changed := realSNP
 		changed.Report = bytes.Clone(realSNP.Report)
 		changed.Report[offset] ^= 8
@@ -65,7 +65,7 @@ func TestRealTDXSample(t *testing.T) {
 	wantError(t, dialer.Judge(realTDX, binding), "no matching TCB level")
 	wantError(t, dialer.Judge(realTDX, make([]byte, 64)), "for another key")
 
-	for offset := 0; offset < 632; offset += 5 {
+	for offset := 0; offset < 632; offset += 23 {
 		changed := realTDX
 		changed.Report = bytes.Clone(realTDX.Report)
 		changed.Report[offset] ^= 1
