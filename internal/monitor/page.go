@@ -59,7 +59,7 @@ func (f Face) addPage(routes *http.ServeMux) {
 			w.Header().Set("X-Content-Type-Options", "nosniff")
 			w.Header().Set("Cache-Control", "no-store")
 			w.Header().Set("Connection", "close") // or a few open pages would hold all of maxConns
-			_ = write(w, r) // the page reports an answer that is cut short
+			_ = write(w, r)                       // the page reports an answer that is cut short
 		})
 	}
 	handle("/{$}", "text/html; charset=utf-8", func(w io.Writer, _ *http.Request) error {

@@ -1,6 +1,6 @@
 //go:build linux
 
-package endtoend
+package pagetest
 
 import (
 	"bufio"

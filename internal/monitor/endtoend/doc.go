@@ -1,3 +1,0 @@
-// Package endtoend tests the status page of each face's real server in headless
-// Chromium. With CLOAKROOM_SCREENSHOTS set to a folder, it leaves pictures there.
-package endtoend
