@@ -11,7 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/cloakroom/cloakroom/cache"
+	"github.com/cloakroom/cloakroom/cache/attested"
 	"github.com/cloakroom/cloakroom/internal/cache/certs"
 	"github.com/cloakroom/cloakroom/internal/cache/server"
 	"github.com/cloakroom/cloakroom/internal/cache/tunnel"
@@ -90,7 +90,7 @@ func (t *connectFlags) dialer() (tunnel.Dial, error) {
 	if err != nil {
 		return nil, err
 	}
-	dial, err := cache.AttestedDialer(cache.Attestation{Measurements: t.measurements, Certificates: own.Certificates})
+	dial, err := attested.Dialer(attested.Config{Measurements: t.measurements, Certificates: own.Certificates})
 	if err != nil {
 		return nil, usageErrorf("--measurement: %w", err)
 	}

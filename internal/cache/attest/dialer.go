@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"net"
+	"net/http"
 	"strings"
 	"time"
 	"unicode"
@@ -92,7 +93,26 @@ func (d *Dialer) judge(ctx context.Context, e evidence, binding []byte) error {
 	return d.vendors.authenticate(ctx, e)
 }
 
-func (v Vendors) authenticate(ctx context.Context, e evidence) (err error) {
+// authenticate keeps no answers that gave no verdict. Else one error page with the
+// status 200, or a list that has just expired, would stop all connections for an hour.
+func (v Vendors) authenticate(ctx context.Context, e evidence) error {
+	var asked []string
+	answered, fetch := true, v.Fetch
+	v.Fetch = func(ctx context.Context, url string) (http.Header, []byte, error) {
+		header, body, err := fetch(ctx, url)
+		asked, answered = append(asked, url), answered && err == nil
+		return header, body, err
+	}
+	err := v.askVendor(ctx, e)
+	if answered && v.Forget != nil && errors.As(err, new(unavailableError)) {
+		for _, url := range asked {
+			v.Forget(ctx, url)
+		}
+	}
+	return err
+}
+
+func (v Vendors) askVendor(ctx context.Context, e evidence) (err error) {
 	defer survive(&err)
 	if e.Platform == platformSNP {
 		return v.authenticateSNP(ctx, e)

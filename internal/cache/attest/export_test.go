@@ -2,7 +2,12 @@ package attest
 
 import (
 	"context"
+	"crypto/ecdsa"
+	"crypto/elliptic"
+	"crypto/rand"
+	"crypto/tls"
 	"crypto/x509"
+	"net/http"
 )
 
 // Evidence is the wire's.
@@ -25,6 +30,23 @@ func Claims(e Evidence) (measurement string, binding []byte, err error) {
 // Verify is all that follows a handshake.
 func (d *Dialer) Verify(certificate *x509.Certificate) error {
 	return d.verify(context.Background(), certificate)
+}
+
+// Through has the real store of documents ask a local server in place of the vendors.
+func (v Vendors) Through(local func(url string) string) Vendors {
+	shipped := RealVendors()
+	v.Fetch = func(ctx context.Context, url string) (http.Header, []byte, error) {
+		return shipped.Fetch(ctx, local(url))
+	}
+	v.Forget = func(ctx context.Context, url string) { shipped.Forget(ctx, local(url)) }
+	return v
+}
+
+// Bare returns the certificate of a guest on Milan whose host gives no VCEK.
+func Bare(sign func(binding []byte) []byte) (tls.Certificate, error) {
+	key, _ := ecdsa.GenerateKey(elliptic.P256(), rand.Reader)
+	publicKey, _ := x509.MarshalPKIXPublicKey(key.Public())
+	return certify(key, evidence{Format: format, Platform: platformSNP, Report: sign(bindingOf(publicKey)), Product: "Milan"})
 }
 
 var ParseEvidence = parseEvidence

@@ -117,6 +117,9 @@ func (v Vendors) authenticateSNP(ctx context.Context, e evidence) error {
 		if _, der, err = v.Fetch(ctx, url); err != nil {
 			return unavailableError{err}
 		}
+		if _, err := x509.ParseCertificate(der); err != nil {
+			return unavailableError{fmt.Errorf("AMD's answer is no VCEK: %w", err)}
+		}
 	}
 	signer, err := x509.ParseCertificate(der)
 	if err != nil {

@@ -31,7 +31,9 @@ type Vendors struct {
 	AMD   map[AMDChain][]byte
 	Intel *x509.CertPool
 	Fetch Fetch
-	Now   func() time.Time
+	// Forget, if set, has Fetch ask anew for a document that proved useless.
+	Forget func(ctx context.Context, url string)
+	Now    func() time.Time
 }
 
 // AMDChain names one of AMD's authorities.
@@ -47,6 +49,7 @@ type Fetch func(ctx context.Context, url string) (http.Header, []byte, error)
 func RealVendors() Vendors {
 	intel := x509.NewCertPool()
 	intel.AppendCertsFromPEM(intelRoot)
+	kept := newDocuments(time.Now)
 	return Vendors{
 		AMD: map[AMDChain][]byte{
 			{"Milan", abi.VcekReportSigner}: trust.AskArkMilanVcekBytes,
@@ -54,7 +57,7 @@ func RealVendors() Vendors {
 			{"Genoa", abi.VcekReportSigner}: trust.AskArkGenoaVcekBytes,
 			{"Genoa", abi.VlekReportSigner}: trust.AskArkGenoaVlekBytes,
 		},
-		Intel: intel, Fetch: newDocuments(time.Now).fetch, Now: time.Now,
+		Intel: intel, Fetch: kept.fetch, Forget: kept.forget, Now: time.Now,
 	}
 }
 
@@ -94,6 +97,15 @@ func (d *documents) fetch(ctx context.Context, url string) (http.Header, []byte,
 	}
 	d.byURL[url] = document{header, body, d.now().Add(documentLife)}
 	return header, body, nil
+}
+
+func (d *documents) forget(ctx context.Context, url string) {
+	select {
+	case d.turn <- struct{}{}:
+		delete(d.byURL, url)
+		<-d.turn
+	case <-ctx.Done():
+	}
 }
 
 func download(ctx context.Context, url string) (http.Header, []byte, error) {

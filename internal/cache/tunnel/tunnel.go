@@ -5,6 +5,7 @@ package tunnel
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"log/slog"
 	"net"
@@ -68,8 +69,19 @@ func carry(ctx context.Context, client net.Conn, dial Dial) error {
 			hangUp()
 		}
 	})
-	_, _ = io.Copy(client, server) // either side's failure shows to the other as a hang-up
+	_, err = io.Copy(client, server) // either side's failure shows to the other as a hang-up
 	hangUp()
 	requests.Wait()
+	return refusalIn(err)
+}
+
+// refusalIn finds the server's TLS alert. In TLS 1.3 a client learns only at its
+// first read that its certificate was not taken.
+func refusalIn(err error) error {
+	for op := new(net.OpError); errors.As(err, &op); err = op.Err {
+		if op.Op == "remote error" {
+			return fmt.Errorf("the server refused the tunnel; check --tls-cert: %w", op)
+		}
+	}
 	return nil
 }

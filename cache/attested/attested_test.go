@@ -1,10 +1,11 @@
-package cache_test
+package attested_test
 
 import (
 	"crypto/tls"
 	"errors"
 	"log"
 	"os"
+	"os/exec"
 	"strings"
 	"testing"
 	"time"
@@ -13,12 +14,13 @@ import (
 	"github.com/google/go-configfs-tsm/configfs/configfsi"
 
 	"github.com/cloakroom/cloakroom/cache"
+	"github.com/cloakroom/cloakroom/cache/attested"
 	"github.com/cloakroom/cloakroom/internal/cache/attest"
 	"github.com/cloakroom/cloakroom/internal/cache/attest/attesttest"
 )
 
-func ExampleAttestedDialer() {
-	dial, err := cache.AttestedDialer(cache.Attestation{Measurements: []string{os.Getenv("MEASUREMENT")}})
+func ExampleDialer() {
+	dial, err := attested.Dialer(attested.Config{Measurements: []string{os.Getenv("MEASUREMENT")}})
 	if err != nil {
 		log.Fatal(err)
 	}
@@ -31,7 +33,7 @@ func ExampleAttestedDialer() {
 }
 
 // Fake evidence fails at its chain, before any vendor would be asked.
-func TestAttestedDialerBelievesNoFakeSigner(t *testing.T) {
+func TestTheDialerBelievesNoFakeSigner(t *testing.T) {
 	for measurement, kernel := range map[string]configfsi.Client{
 		attesttest.SNPMeasurement: attesttest.NewSNP().Kernel(),
 		attesttest.TDXMeasurement: attesttest.NewTDX().Kernel(),
@@ -51,12 +53,24 @@ func TestAttestedDialerBelievesNoFakeSigner(t *testing.T) {
 				conn.Close()
 			}
 		}()
-		dial, err := cache.AttestedDialer(cache.Attestation{Measurements: []string{measurement}})
+		dial, err := attested.Dialer(attested.Config{Measurements: []string{measurement}})
 		if err != nil {
 			t.Fatal(err)
 		}
 		if _, err = dial(t.Context(), "tcp", listener.Addr().String()); !errors.Is(err, cache.ErrTampered) || !strings.Contains(err.Error(), "vouch") {
 			t.Errorf("%.7s: %v", measurement, err)
+		}
+	}
+}
+
+func TestPackageCacheBringsNoneOfTheSideEffects(t *testing.T) {
+	packages, err := exec.Command("go", "list", "-deps", "..").Output()
+	if err != nil || !strings.HasSuffix(string(packages), "/cloakroom/cache\n") {
+		t.Fatalf("got %q, %v", packages, err)
+	}
+	for _, unwanted := range []string{"-guest/", "google/logger", "protobuf"} {
+		if strings.Contains(string(packages), unwanted) {
+			t.Errorf("package cache imports %s", unwanted)
 		}
 	}
 }
