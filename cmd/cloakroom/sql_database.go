@@ -1,6 +1,9 @@
 package main
 
 import (
+	"errors"
+	"io/fs"
+	"log/slog"
 	"os"
 	"path/filepath"
 	"strconv"
@@ -45,7 +48,10 @@ func passwordInPgpass(c *pgx.ConnConfig) string {
 	if home, err := os.UserHomeDir(); path == "" && err == nil {
 		path = filepath.Join(home, ".pgpass")
 	}
-	text, _ := textfile.Read(path) // the server may well ask for no password
+	text, err := textfile.Read(path)
+	if _, unopened := errors.AsType[*fs.PathError](err); err != nil && !unopened {
+		slog.Warn("ignoring a file of passwords", "error", err) // the server may well ask for none
+	}
 	entries, err := pgpassfile.ParsePassfile(strings.NewReader(text))
 	if err != nil {
 		return ""

@@ -27,16 +27,14 @@ type S3Config struct {
 }
 
 func s3FromEnvironment() (S3Config, error) {
-	chain := credentials.NewChainCredentials([]credentials.Provider{&credentials.EnvAWS{}, &credentials.FileAWSCredentials{}})
-	// The library's own error may quote a line of the file.
-	if keys, err := chain.GetWithContext(nil); err != nil || keys.AccessKeyID == "" {
-		return S3Config{}, fmt.Errorf("there are no S3 credentials: set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or put both under [%s] in %s, saved as UTF-8",
-			cmp.Or(os.Getenv("AWS_PROFILE"), "default"), cmp.Or(os.Getenv("AWS_SHARED_CREDENTIALS_FILE"), "~/.aws/credentials"))
+	keys, err := s3Keys()
+	if err != nil {
+		return S3Config{}, err
 	}
 	return S3Config{
 		Endpoint:    cmp.Or(os.Getenv("AWS_ENDPOINT_URL_S3"), os.Getenv("AWS_ENDPOINT_URL")),
 		Region:      cmp.Or(os.Getenv("AWS_REGION"), os.Getenv("AWS_DEFAULT_REGION")),
-		Credentials: chain,
+		Credentials: keys,
 	}, nil
 }
 
