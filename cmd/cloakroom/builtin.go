@@ -1,6 +1,7 @@
 package main
 
 import (
+	"runtime/debug"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -28,4 +29,12 @@ func addBuiltInCommands(root *cobra.Command) {
 			}
 		}
 	}
+}
+
+// addVersionFlag makes --version say what the version command does.
+func addVersionFlag(root *cobra.Command) {
+	info, _ := debug.ReadBuildInfo() // nil stands for an unknown version
+	root.Version = versionOf(info).String()
+	root.SetVersionTemplate("{{.Version}}\n")
+	root.Flags().Bool("version", false, "print the version") // cobra's own would take -v, which is memcached's verbose
 }

@@ -9,6 +9,7 @@ import (
 	"os"
 	"os/signal"
 	"path/filepath"
+	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -67,9 +68,11 @@ func usageErrorf(format string, args ...any) error { return usageError{fmt.Error
 
 func newRootCommand() *cobra.Command {
 	root := &cobra.Command{
-		Use:           "cloakroom",
-		Short:         "Keep data on memory, caches and storage that you do not trust",
-		Example:       "  cloakroom cache serve -m 1024",
+		Use:   "cloakroom",
+		Short: "Keep data on memory, caches and storage that you do not trust",
+		Example: `  cloakroom cache serve -m 1024
+  cloakroom sql serve --database postgres://postgres@db/shop --state ./state
+  cloakroom fs mount /mnt/home --state ~/.cloakroom/home`,
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
@@ -77,6 +80,7 @@ func newRootCommand() *cobra.Command {
 	root.AddCommand(newSQLCommand(), newVersionCommand())
 	root.AddCommand(platformCommands()...)
 	addBuiltInCommands(root)
+	addVersionFlag(root)
 	refuseStrayArguments(root)
 	return root
 }
@@ -90,9 +94,9 @@ func refuseStrayArguments(command *cobra.Command) {
 		command.RunE = func(c *cobra.Command, _ []string) error { return c.Help() }
 	}
 	if command.Args == nil {
-		command.Args = func(_ *cobra.Command, args []string) error {
+		command.Args = func(c *cobra.Command, args []string) error {
 			if len(args) > 0 {
-				return usageErrorf("%s %q", kind, args[0])
+				return usageErrorf("%s %q%s", kind, args[0], suggestion(c, args[0]))
 			}
 			return nil
 		}
@@ -100,4 +104,12 @@ func refuseStrayArguments(command *cobra.Command) {
 	for _, child := range command.Commands() {
 		refuseStrayArguments(child)
 	}
+}
+
+func suggestion(command *cobra.Command, typed string) string {
+	command.SuggestionsMinimumDistance = 2
+	if near := command.SuggestionsFor(typed); len(near) > 0 {
+		return fmt.Sprintf("; did you mean %s?", strings.Join(near, " or "))
+	}
+	return ""
 }

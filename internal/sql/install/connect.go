@@ -3,8 +3,11 @@ package install
 import (
 	"context"
 	"errors"
+	"fmt"
 	"maps"
 	"net"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -39,7 +42,23 @@ func OwnSession(config *pgx.ConnConfig) *pgx.ConnConfig {
 
 // Connect opens a connection with those settings.
 func Connect(ctx context.Context, config *pgx.ConnConfig) (*pgx.Conn, error) {
-	return pgx.ConnectConfig(ctx, OwnSession(config))
+	conn, err := pgx.ConnectConfig(ctx, OwnSession(config))
+	const wrongPassword = "28P01"
+	refusal, ok := errors.AsType[*pgconn.PgError](err)
+	// pgx lists every attempt, and so puts a harmless "server refused TLS" before the cause.
+	if ok && onlyOneServer(config) && strings.Contains(err.Error(), "server refused TLS") {
+		err = fmt.Errorf("the database at %s refuses the connection: %w", config.Host, refusal)
+	}
+	if ok && refusal.Code == wrongPassword && config.Password == "" {
+		err = fmt.Errorf("%w; give the password in --password-file, $PGPASSWORD or ~/.pgpass", err)
+	}
+	return conn, err
+}
+
+func onlyOneServer(config *pgx.ConnConfig) bool {
+	return !slices.ContainsFunc(config.Fallbacks, func(f *pgconn.FallbackConfig) bool {
+		return f.Host != config.Host || f.Port != config.Port
+	})
 }
 
 // IsDown tells a server that is unreachable, starting or stopping from one that

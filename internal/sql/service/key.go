@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"os"
 	"time"
 
 	"github.com/cloakroom/cloakroom/internal/seal"
@@ -27,6 +28,10 @@ func EnsureKey(path string) error {
 }
 
 func openKey(path string, create bool) (key seal.Key, err error) {
+	errNoKey := fmt.Errorf("%s holds no key; run `cloakroom sql setup`, or copy the folder that it made", path)
+	if _, err := os.Stat(path); !create && errors.Is(err, fs.ErrNotExist) { // statedir would create it
+		return key, errNoKey
+	}
 	dir, err := statedir.Open(path)
 	for try := 1; err != nil && try < lockTries; try++ {
 		time.Sleep(lockInterval)
@@ -39,7 +44,7 @@ func openKey(path string, create bool) (key seal.Key, err error) {
 	file, err := dir.Read(keyName)
 	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, statedir.ErrUnfinished) {
 		if !create {
-			return key, fmt.Errorf("%s holds no key; run `cloakroom sql setup`, or copy the folder that it made", path)
+			return key, errNoKey
 		}
 		key = seal.NewKey()
 		return key, saveKey(dir, key)
