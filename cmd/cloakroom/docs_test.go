@@ -3,6 +3,9 @@ package main
 import (
 	"os"
 	"path/filepath"
+	"regexp"
+	"slices"
+	"strings"
 	"testing"
 )
 
@@ -21,4 +24,37 @@ func manual(t *testing.T) map[string]string {
 		pages[path] = string(text)
 	}
 	return pages
+}
+
+var (
+	codeBlock   = regexp.MustCompile("(?s)```.*?```")
+	link        = regexp.MustCompile(`\]\(([^)#:]*)(?:#([^)]*))?\)`)
+	heading     = regexp.MustCompile(`(?m)^#+ (.*)`)
+	punctuation = regexp.MustCompile(`[^\pL\pN _-]`)
+)
+
+// anchors names a page's headings as GitHub does.
+func anchors(page string) (names []string) {
+	for _, match := range heading.FindAllStringSubmatch(codeBlock.ReplaceAllString(page, ""), -1) {
+		names = append(names, strings.ReplaceAll(punctuation.ReplaceAllString(strings.ToLower(match[1]), ""), " ", "-"))
+	}
+	return names
+}
+
+func TestLinksInTheDocsResolve(t *testing.T) {
+	pages := manual(t)
+	for path, text := range pages {
+		if name := filepath.Base(path); path != readme && !strings.Contains(pages[readme], "(docs/"+name+")") {
+			t.Errorf("the README does not link to %s", name)
+		}
+		for _, match := range link.FindAllStringSubmatch(codeBlock.ReplaceAllString(text, ""), -1) {
+			target, anchor := path, match[2]
+			if match[1] != "" {
+				target = filepath.Join(filepath.Dir(path), match[1])
+			}
+			if _, err := os.Stat(target); err != nil || anchor != "" && !slices.Contains(anchors(pages[target]), anchor) {
+				t.Errorf("%s: %s leads nowhere", filepath.Base(path), match[0][1:])
+			}
+		}
+	}
 }
