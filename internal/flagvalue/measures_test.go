@@ -13,7 +13,7 @@ func TestMeasures(t *testing.T) {
 	const refused = ""
 	for value, cases := range map[*pflag.Value]map[string]string{
 		new(flagvalue.Duration(new(time.Duration))): {
-			" 90s ": "1m30s", "1h30m": "1h30m0s", "7d": "168h0m0s", "0": "0",
+			" 90s ": "1m30s", "1h30m": "1h30m0s", "7d": "168h0m0s", "0": "0", //nolint:gocritic // the blanks are the case
 			"60": refused, "-1s": refused, "d": refused, "1.5d": refused, "999999d": refused,
 		},
 		new(flagvalue.Percent(new(float64))): {
