@@ -1,12 +1,13 @@
 package main
 
 import (
-	"encoding/json"
 	"fmt"
 	"runtime"
 	"runtime/debug"
 
 	"github.com/spf13/cobra"
+
+	"github.com/cloakroom/cloakroom/internal/jsonout"
 )
 
 // buildVersion is what the Go toolchain recorded in the binary. Nothing is
@@ -62,7 +63,7 @@ build recorded none, as with 'go run' or -buildvcs=false.`,
 		RunE: func(c *cobra.Command, _ []string) error {
 			info, _ := debug.ReadBuildInfo()
 			if asJSON {
-				return json.NewEncoder(c.OutOrStdout()).Encode(versionOf(info))
+				return jsonout.Write(c.OutOrStdout(), versionOf(info))
 			}
 			_, err := fmt.Fprintln(c.OutOrStdout(), versionOf(info))
 			return err

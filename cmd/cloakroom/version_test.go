@@ -3,6 +3,7 @@ package main
 import (
 	"runtime"
 	"runtime/debug"
+	"strings"
 	"testing"
 )
 
@@ -23,5 +24,15 @@ func TestVersionSaysOnlyWhatTheBuildRecorded(t *testing.T) {
 		if got := versionOf(info).String(); got != want {
 			t.Errorf("got %q, want %q", got, want)
 		}
+	}
+}
+
+func TestVersionPrintsJSONAsOtherCommandsDo(t *testing.T) {
+	var out strings.Builder
+	command := newVersionCommand()
+	command.SetOut(&out)
+	command.SetArgs([]string{"--json"})
+	if err := command.Execute(); err != nil || !strings.HasPrefix(out.String(), "{\n  \"version\": ") {
+		t.Errorf("got %q, %v", out.String(), err)
 	}
 }
