@@ -76,7 +76,7 @@ func testSQL(t *testing.T, b *browser) {
 	live := []string{"Healthy", `Hit ratio [1-9]\S*% [1-9]\S*% overall`, `Cacheable statements [1-9]\d*/s`, `Trusted memory [1-9]\S* MiB`}
 	listed := []string{
 		regexp.QuoteMeta(`FROM "` + hostile + `\u202e" WHERE id = $1 Hit ratio `), regexp.QuoteMeta(hostile) + `\S*\.id \(prefixes\): which parameters`,
-		`SELECT salary \+ \? FROM staff WHERE id <> \?`, "Not cached: it calls random", `name = \? Not cached: PostgreSQL does not take it`,
+		`SELECT salary \+ \? FROM staff WHERE id <> \?`, "Not cached: it calls random", `WHERE \? = \? Not cached: PostgreSQL does not take it`,
 	}
 	toOne, toThree := traffic(allInOne), traffic(apart)
 	both := func() { toOne(); toThree() }

@@ -42,7 +42,7 @@ func showTemplates(live *explain.Live, h *home.Home, state func() explain.State)
 }
 
 func showTemplate(t explain.Template) monitor.Template {
-	// Unless PostgreSQL has found them, quoted names may be values in the wrong quotes.
+	// Unless PostgreSQL has found them, names may be values in the wrong quotes, or in none.
 	unresolved := strings.Contains(t.Reason, "SQLSTATE") || strings.Contains(t.Reason, "unusual characters")
 	shown := monitor.Template{
 		SQL: monitor.Legible(statement.Redact(t.SQL, unresolved)), Hits: t.Hits, Misses: t.Misses, Refusal: monitor.Legible(t.Reason),

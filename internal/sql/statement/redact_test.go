@@ -16,7 +16,7 @@ func TestRedact(t *testing.T) {
 			t.Errorf("%s: %s", sql, got)
 		}
 	}
-	if got := Redact(`SELECT a WHERE b = "secret"`, true); got != "SELECT a WHERE b = ?" {
+	if got := Redact(`SELECT a WHERE b = "secret" or c IN (secret, top.secret)`, true); got != "SELECT ? WHERE ? = ? or ? IN (?, ?.?)" {
 		t.Error(got)
 	}
 }
