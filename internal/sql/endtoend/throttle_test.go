@@ -18,6 +18,11 @@ func TestOnlyAMissOutsideATransactionWaitsForItsTurnAndItIsFresh(t *testing.T) {
 		round++
 		name := fmt.Sprint("name ", round)
 		busy.do("UPDATE items SET name = 'old' WHERE id = 1")
+		for range 25 { // slow reads at a light load make the window small, and so the queue slow
+			answered := f.cache.AwaitTurn()
+			time.Sleep(aWait / 100)
+			answered()
+		}
 		start := time.Now()
 		var others, reader sync.WaitGroup
 		defer others.Wait()

@@ -3,6 +3,7 @@ package lookaside
 import (
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/cloakroom/cloakroom/internal/sql/clue"
@@ -19,8 +20,9 @@ const (
 	mostWindow  = 4096
 	// windowInertia is about how many reads it takes to move the window.
 	windowInertia = 8
-	// turnLength frees the turn of a read that is slow for reasons of its own, or lost.
-	turnLength = 2 * clue.Lease
+	// turnLength frees the turn of a read that is lost, even if no renewal overtakes it.
+	turnLength     = 2 * clue.Lease
+	reviewInterval = renewInterval / 2
 	// mostDelay bounds each wait.
 	mostDelay = 3 * clue.Lease
 	// drainPause is how long after a late reply the link counts as full.
@@ -50,16 +52,32 @@ type throttle struct {
 func (c *Cache) AwaitTurn() (answered func()) {
 	t := &c.throttle
 	out, sent := t.enter(), time.Now()
-	expiry := time.AfterFunc(turnLength, t.leave)
+	var left atomic.Bool
+	leave := func() {
+		if !left.Swap(true) {
+			t.leave()
+		}
+	}
+	var review func()
+	review = func() {
+		// A read that a later renewal has overtaken is in no queue on the link.
+		lease := c.lease.Load()
+		if left.Load() || lease != nil && lease.asked.After(sent) || time.Since(sent) >= turnLength {
+			leave()
+		} else {
+			time.AfterFunc(reviewInterval, review)
+		}
+	}
+	firstReview := time.AfterFunc(reviewInterval, review)
 	return func() {
 		// A full link delays reads and renewals alike. A slow query or a slow home delays only one.
 		delay := time.Since(sent)
 		if lease := c.lease.Load(); lease != nil {
 			delay = min(delay, lease.age())
 		}
-		if t.learn(out, delay); expiry.Stop() {
-			t.leave()
-		}
+		t.learn(out, delay)
+		firstReview.Stop()
+		leave()
 	}
 }
 

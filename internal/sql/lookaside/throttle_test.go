@@ -127,3 +127,27 @@ func TestASlowQueryAloneIsNoFullLink(t *testing.T) {
 		}
 	})
 }
+
+func TestSlowQueriesKeepNoTurnsFromOthersOnAnEmptyLink(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		p := &peers{}
+		cache := New(seal.NewKey(), p, p, Options{})
+		go cache.Run(t.Context())
+		for range 50 { // a light load, which leaves the window small
+			answered := cache.AwaitTurn()
+			time.Sleep(70 * time.Millisecond)
+			answered()
+		}
+		for cache.throttle.hasRoom() {
+			cache.AwaitTurn() // it waits for a lock, say
+		}
+		start := time.Now()
+		if cache.AwaitTurn()(); time.Since(start) > 2*renewInterval {
+			t.Errorf("a quick read waited %v behind slow ones", time.Since(start))
+		}
+		time.Sleep(turnLength)
+		if synctest.Wait(); cache.throttle.out != 0 {
+			t.Errorf("%d turns are out", cache.throttle.out)
+		}
+	})
+}
