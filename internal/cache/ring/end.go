@@ -100,7 +100,7 @@ func (e *End) Write(p []byte) (written int, err error) {
 
 func (e *End) advance(q *queue, n int) {
 	q.position += uint32(n)
-	q.ours.Store(q.position)
+	q.ours.publish(q.position)
 	e.wakePeer()
 }
 
@@ -113,7 +113,7 @@ func (e *End) wakePeer() {
 
 // Close ends the ring and its connection. Nothing but HangUp may follow it.
 func (e *End) Close() error {
-	e.closed.Store(1)
+	e.closed.publish(1)
 	e.wakePeer()
 	return errors.Join(e.conn.Close(), unix.Munmap(e.memory))
 }

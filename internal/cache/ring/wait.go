@@ -28,6 +28,10 @@ const (
 // pollers counts this process's ends that are in poll.
 var pollers atomic.Int32
 
+// publish is a store that no later load overtakes, or each side could miss the other's
+// and a wake-up be lost. Under the race detector, Store is not that outside Go's heap.
+func (w *word) publish(value uint32) { w.Swap(value) }
+
 // await returns once q has bytes or room. It leaves the other side's count alone
 // while it can, since reading that takes a cache line from another core.
 func (e *End) await(q *queue) error {
@@ -94,7 +98,7 @@ func (e *End) sleep(q *queue) error {
 	defer e.asleep.Store(0)
 	for start := time.Now(); ; {
 		left := cmp.Or(e.Patience, forever) - time.Since(start)
-		if e.asleep.Store(1); e.ready(q) {
+		if e.asleep.publish(1); e.ready(q) {
 			return nil
 		}
 		if left <= 0 {
