@@ -43,7 +43,7 @@ func TestTinyRuns(t *testing.T) {
 		}
 	})
 	t.Run("bookstore", func(t *testing.T) {
-		results := run(t, "bookstore", 7)
+		results := run(t, "bookstore", 8)
 		// How many users were served depends on the machine's load.
 		for _, r := range results[:5] {
 			if !strings.Contains(r.Note, "users tried") || r.Details[1].Ours == 0 {
@@ -53,7 +53,7 @@ func TestTinyRuns(t *testing.T) {
 		if hits := results[0].Details[0].Ours; hits != 0 {
 			t.Errorf("%v%% hits with no cache", hits)
 		}
-		if exact := results[6].Ours; exact <= 0 || exact >= 100 {
+		if exact := results[7].Ours; exact <= 0 || exact >= 100 {
 			t.Errorf("%v%% of the templates are exact, but the best sellers' is not and a book's is", exact)
 		}
 	})
