@@ -91,7 +91,7 @@ func benchSQLHelp() string {
 	fmt.Fprintf(&help, "  %-13s %s\n", sqlbench.Paper, "The clues paper's evaluation: every suite from bookstore to mappings")
 	help.WriteString(`
 With no SUITE the first runs, which takes two minutes. Each of the three applications
-takes about four, with 6 GB of memory and 3 GB of disk. A missed target gives exit
+takes three to ten, with 6 GB of memory and 3 GB of disk. A missed target gives exit
 code 1. The targets of ideal and the applications apply at --scale 1 only, and not
 to fewer or shorter trials. The page that --report writes states each suite's method.`)
 	return help.String()
