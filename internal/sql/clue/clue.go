@@ -66,7 +66,8 @@ type Answer struct {
 }
 
 // Fill offers a result whose query began after Stamp was published. With nothing
-// sealed, it says that no result will follow a Miss.
+// sealed, it says that the key has no result: none will follow a Miss, and one that
+// the edge holds is to be dropped.
 type Fill struct {
 	Key    Key
 	Stamp  Position

@@ -155,7 +155,9 @@ func (e *Edge) Find(lookup clue.Lookup) (answer clue.Answer, wait func()) {
 func (e *Edge) Fill(fill clue.Fill) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	if len(fill.Sealed) > 0 && e.position.Reaches(fill.Stamp) && e.recent.untouchedSince(fill.Stamp.Seq, fill.Tags) {
+	if len(fill.Sealed) == 0 {
+		e.entries.drop(fill.Key)
+	} else if e.position.Reaches(fill.Stamp) && e.recent.untouchedSince(fill.Stamp.Seq, fill.Tags) {
 		e.entries.add(fill)
 	}
 	if f, ok := e.flights[fill.Key]; ok {

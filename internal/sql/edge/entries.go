@@ -84,6 +84,12 @@ func (s *entries) add(fill clue.Fill) {
 	s.enqueue(e)
 }
 
+func (s *entries) drop(key clue.Key) {
+	if e := s.get(key); e != nil {
+		s.remove(e)
+	}
+}
+
 func (s *entries) evict() {
 	for s.queue.newer.used {
 		e := s.queue.newer

@@ -31,14 +31,14 @@ var databases atomic.Int64
 
 // database is a new database that has been set up.
 type database struct {
-	t      *testing.T
+	t      testing.TB
 	server *scratchpg.Server
 	name   string
 	config *pgx.ConnConfig
 	direct client
 }
 
-func newDatabase(t *testing.T, server *scratchpg.Server, schema string) *database {
+func newDatabase(t testing.TB, server *scratchpg.Server, schema string) *database {
 	t.Helper()
 	d := &database{t: t, server: server, name: fmt.Sprintf("test%d", databases.Add(1))}
 	admin := connect(t, server.URL(server.Address, "postgres"))
@@ -56,7 +56,7 @@ func newDatabase(t *testing.T, server *scratchpg.Server, schema string) *databas
 func (d *database) url(address string) string { return d.server.URL(address, d.name) }
 
 // background runs a task until the test ends.
-func background(t *testing.T, task func(context.Context)) {
+func background(t testing.TB, task func(context.Context)) {
 	var running sync.WaitGroup
 	running.Go(func() { task(t.Context()) })
 	t.Cleanup(running.Wait)
@@ -72,7 +72,7 @@ type fixture struct {
 	address string
 }
 
-func newFixture(t *testing.T, schema string) *fixture {
+func newFixture(t testing.TB, schema string) *fixture {
 	t.Helper()
 	return newDatabase(t, sharedServer(t), schema).cached()
 }

@@ -118,3 +118,20 @@ func TestTheAuditExposesAnIgnoredInvalidation(t *testing.T) {
 	f.neverCached(c, firstName)
 	c.want(firstName, "new")
 }
+
+// A direct change to a catalog is one that home cannot see, so the edge is innocent.
+func TestAnAuditDropsAResultForEveryGateway(t *testing.T) {
+	f := newFixture(t, `CREATE TYPE mood AS ENUM ('old'); CREATE TABLE t (id int PRIMARY KEY, m mood); INSERT INTO t VALUES (1, 'old')`)
+	auditing := f.withGateway(f.home, f.edge, lookaside.Options{MaxAge: time.Hour, AuditShare: 1}, nil)
+	c, audited := f.connect(), auditing.connect()
+	const read = "SELECT m FROM t"
+	f.warm(c, read, "old")
+	f.direct.do("UPDATE pg_enum SET enumlabel = 'new'")
+	eventually(t, "a difference is counted", func() bool {
+		audited.want(read, "new")
+		return auditing.cache.Counters.AuditDifferences.Load() > 0
+	})
+	f.warm(c, read, "new")
+	eventually(t, "home's verdict", func() bool { return auditing.cache.Counters.OpenCharges.Load() == 0 })
+	must(t, auditing.cache.Tampered())
+}

@@ -17,14 +17,14 @@ import (
 
 // role is a cloakroom process.
 type role struct {
-	t         *testing.T
+	t         testing.TB
 	arguments []string
 	http      string
 	command   *exec.Cmd
 	log       bytes.Buffer
 }
 
-func startRole(t *testing.T, arguments ...string) *role {
+func startRole(t testing.TB, arguments ...string) *role {
 	r := &role{t: t, http: freeAddress(t)}
 	r.arguments = append(append([]string{"sql"}, arguments...), "--http", r.http)
 	t.Cleanup(func() {
@@ -83,7 +83,7 @@ type link struct {
 	traffic []byte
 }
 
-func newLink(t *testing.T, target string) *link {
+func newLink(t testing.TB, target string) *link {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	must(t, err)
 	t.Cleanup(func() { listener.Close() })

@@ -2,19 +2,15 @@ package gateway
 
 import (
 	"crypto/sha256"
+	"fmt"
 	"maps"
 	"strings"
 	"time"
 
-	"github.com/cloakroom/cloakroom/internal/sql/canon"
 	"github.com/cloakroom/cloakroom/internal/sql/clue"
 	"github.com/cloakroom/cloakroom/internal/sql/lookaside"
 	"github.com/cloakroom/cloakroom/internal/sql/probe"
-	"github.com/cloakroom/cloakroom/internal/sql/wire"
 )
-
-// firstColumn is where a DataRow's first value begins, behind a count and a length.
-const firstColumn = 2 + 4
 
 // environment is all of a session that bears on a result, as the server reports
 // it. Nothing is inferred from SET, which may fail, be undone, or hide in a function.
@@ -23,6 +19,7 @@ type environment struct {
 	// identity is a digest of all that the probe found. It goes into every cache key.
 	identity string
 	schemas  string
+	role     string
 	// opaque is set if plans do not apply: in another database or encoding, or
 	// with temporary objects, which hide others of the same name.
 	opaque    bool
@@ -42,6 +39,17 @@ func (e *environment) probedIn(epoch clue.Epoch) bool {
 	return e != nil && e.epoch == epoch && e.identity != ""
 }
 
+// plansApply reports whether home's plans under a lease tell what a read does here.
+func (e *environment) plansApply(lease *lookaside.Lease) bool {
+	return lease != nil && e != nil && !e.opaque && e.epoch == lease.Position.Epoch
+}
+
+// place returns a read as this environment resolves it.
+func (e *environment) place(read lookaside.Read) lookaside.Read {
+	read.Schemas, read.Role = e.schemas, e.role
+	return read
+}
+
 func (m *mirror) hasStatements() (named, unnamed bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -49,22 +57,16 @@ func (m *mirror) hasStatements() (named, unnamed bool) {
 	return len(m.statements) > 1 || len(m.statements) == 1 && !unnamed, unnamed
 }
 
-// adopt takes a probe's response, with the mirror locked. If nothing has changed it
+// adopt takes a probe's answer, with the mirror locked. If nothing has changed it
 // keeps the known environment, and with it the statements that were checked there.
-func (m *mirror) adopt(lease *lookaside.Lease, known *environment, response []byte) *environment {
+func (m *mirror) adopt(lease *lookaside.Lease, known *environment, answer []row) *environment {
 	env, survivors := &environment{epoch: lease.Position.Epoch, opaque: true}, map[string]bool{"": true}
 	m.digest = ""
-	for message := range wire.Split(response) {
-		if message.Type() != wire.DataRow {
-			continue
-		}
-		if row := message.Fields().Values(nil, nil); len(row) > probe.NamedColumns {
-			m.digest = string(row[probe.ColumnDigest].Data)
-			// The digest covers the prepared statements, which are no part of the key.
-			identity := sha256.Sum256(message.Body()[firstColumn+len(m.digest):])
-			env = newEnvironment(lease, row, string(identity[:]))
-		} else if len(row) == 1 {
-			survivors[string(row[0].Data)] = true
+	if len(answer) > 0 && len(answer[0]) > probe.NamedColumns {
+		m.digest = answer[0].text(probe.ColumnDigest)
+		env = newEnvironment(lease, answer[0])
+		for _, survivor := range answer[1:] {
+			survivors[survivor.text(0)] = true
 		}
 	}
 	maps.DeleteFunc(m.statements, func(name string, _ *prepared) bool { return !survivors[name] })
@@ -86,21 +88,28 @@ func (m *mirror) hasDigest() bool {
 	return m.digest != ""
 }
 
-// confirm takes the response to probe.DigestSQL, with the mirror locked.
-func (m *mirror) confirm(known *environment, response []byte) (same bool) {
-	for message := range wire.Split(response) {
-		if message.Type() == wire.DataRow && m.digest != "" && string(message.Body()[firstColumn:]) == m.digest {
-			m.settleIn(known)
-			return true
-		}
+// confirm takes the answer to probe.DigestSQL, with the mirror locked.
+func (m *mirror) confirm(known *environment, answer []row) (same bool) {
+	same = len(answer) == 1 && m.digest != "" && answer[0].text(probe.ColumnDigest) == m.digest
+	if same {
+		m.settleIn(known)
 	}
-	return false
+	return same
 }
 
-func newEnvironment(lease *lookaside.Lease, row []canon.Value, identity string) *environment {
-	column := func(i int) string { return string(row[i].Data) }
+// identityOf leaves out the digest, which also covers the prepared statements.
+func identityOf(answer row) string {
+	hash := sha256.New()
+	for _, value := range answer[probe.ColumnDigest+1:] {
+		_, _ = fmt.Fprintf(hash, "%t %d %s", value.Null, len(value.Data), value.Data) // a hash takes any write
+	}
+	return string(hash.Sum(nil))
+}
+
+func newEnvironment(lease *lookaside.Lease, answer row) *environment {
+	column := answer.text
 	env := &environment{
-		epoch: lease.Position.Epoch, identity: identity, schemas: column(probe.ColumnSchemas),
+		epoch: lease.Position.Epoch, identity: identityOf(answer), schemas: column(probe.ColumnSchemas), role: column(probe.ColumnRole),
 		opaque:               column(probe.ColumnDatabase) != lease.Database || column(probe.ColumnTemporary) != "f" || column(probe.ColumnEncoding) != "UTF8",
 		elsewhere:            column(probe.ColumnDatabase) != lease.Database,
 		snapshotPerStatement: column(probe.ColumnIsolation) == "read committed",

@@ -97,6 +97,9 @@ func (s *session) measure(b batch) (size int, err error) {
 }
 
 func (b batch) roleOf(message wire.Message) byte {
+	if !message.WellFormed() {
+		return 0
+	}
 	fields := message.Fields()
 	switch body := string(message.Body()); message.Type() {
 	case wire.Parse:
@@ -117,9 +120,7 @@ func (b batch) roleOf(message wire.Message) byte {
 			return wire.Execute
 		}
 	case wire.Sync:
-		if body == "" {
-			return wire.Sync
-		}
+		return wire.Sync
 	}
 	return 0
 }
@@ -145,9 +146,7 @@ func (s *session) lookupBatch(c chance, read lookaside.Read, messages []byte) []
 			fields.Text()
 			id = append(binary.AppendUvarint(id, uint64(len(fields.Rest()))), fields.Rest()...)
 			s.parameters = fields.Values(s.parameters[:0], fields.List(2))
-			if formats = fields.List(2); !fields.Done() {
-				p = nil
-			}
+			formats = fields.List(2)
 		}
 	}
 	s.identity = id
@@ -157,7 +156,7 @@ func (s *session) lookupBatch(c chance, read lookaside.Read, messages []byte) []
 // check adds a Describe to a batch, which tells the parameters' types if the
 // statement has just run without error.
 func (s *session) check(b batch) error {
-	if err := s.mirror.push(step{message: wire.Describe, hidden: true, statement: b.name, prepared: b.prepared}); err != nil {
+	if err := s.mirror.push(step{message: wire.Describe, target: wire.Statement, hidden: true, statement: b.name, prepared: b.prepared}); err != nil {
 		return err
 	}
 	return s.write(wire.Append(nil, wire.Describe, "S", b.name, "\x00"))
@@ -165,12 +164,12 @@ func (s *session) check(b batch) error {
 
 // owe notes what a batch that was a hit did not do at the server.
 func (s *session) owe(b batch, messages []byte, status byte) {
+	s.mirror.answeredBatch(b)
 	s.debt.stalePortal, s.debt.portal = status != statusIdle, s.debt.portal[:0]
 	for message := range wire.Split(messages) {
 		switch message.Type() {
 		case wire.Parse:
 			s.debt.staleStatement, s.debt.parse = true, append(s.debt.parse[:0], message...)
-			s.mirror.setUnnamed(b.prepared)
 		case wire.Bind, wire.Execute:
 			if status != statusIdle {
 				s.debt.portal = append(s.debt.portal, message...)

@@ -58,11 +58,10 @@ func (s *session) chanceFor(read *lookaside.Read) (c chance, err error) {
 }
 
 func (s *session) simpleQuery(query wire.Message) error {
-	fields := query.Fields()
-	sql := string(fields.Text())
+	sql := string(query.Fields().Text())
 	s.scratch.Parse(sql)
 	next := step{message: wire.Query, effect: effect{kind: s.scratch.Kind}}
-	if s.scratch.Kind == statement.Other || !fields.Done() {
+	if s.scratch.Kind == statement.Other {
 		next.effect = anyEffect
 	}
 	if s.scratch.Begins && !s.unsynced {
@@ -82,11 +81,14 @@ func (s *session) simpleQuery(query wire.Message) error {
 	p := planIn(s.cache, c.lease, c.environment, read)
 	s.parameters, s.identity = s.parameters[:0], append(s.identity[:0], query...)
 	if response := s.lookup(c, p, read, nil); response != nil {
-		s.debt = debt{staleStatement: true, stalePortal: true}
-		s.mirror.setUnnamed(nil)
+		s.debt = debt{staleStatement: true, stalePortal: c.status != statusIdle}
+		s.mirror.answeredQuery()
 		return s.out.answer(response, c.status)
 	}
 	next.effect = effectOfRead(read.Statement, c.environment, p)
+	if p == nil && c.environment.plansApply(c.lease) {
+		next.prepared = &prepared{sql: sql, statement: s.scratch.Clone()}
+	}
 	return s.send(query, next)
 }
 

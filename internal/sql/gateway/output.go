@@ -3,7 +3,9 @@ package gateway
 import (
 	"net"
 	"sync"
+	"time"
 
+	"github.com/cloakroom/cloakroom/internal/sql/clue"
 	"github.com/cloakroom/cloakroom/internal/sql/lookaside"
 	"github.com/cloakroom/cloakroom/internal/sql/wire"
 )
@@ -54,6 +56,18 @@ func (o *output) answer(response []byte, status byte) error {
 	defer o.mu.Unlock()
 	o.buffer = append(append(o.buffer, response...), wire.ReadyForQuery, 0, 0, 0, 5, status)
 	return o.flush()
+}
+
+// giveUp sends the replies that were matched in time, and tells the client why its
+// connection ends.
+func (o *output) giveUp() {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	o.unfenced = lookaside.Dirty
+	_ = o.conn.SetWriteDeadline(time.Now().Add(2 * clue.Lease)) // the write reports a closed connection too
+	if o.flush() == nil {
+		refuse(o.conn, "08P01", errPipeline.Error())
+	}
 }
 
 // recording keeps the server's replies up to a ReadyForQuery.

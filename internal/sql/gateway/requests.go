@@ -31,7 +31,7 @@ func (s *session) request() error {
 	case errors.Is(err, wire.ErrBeyondWindow):
 	case err != nil:
 		return err
-	case first.Type() == wire.Query:
+	case first.Type() == wire.Query && first.WellFormed():
 		return s.simpleQuery(s.requests.Take(len(first)))
 	case !s.unsynced && (first.Type() == wire.Parse || first.Type() == wire.Bind):
 		if handled, err := s.extendedQuery(first); handled || err != nil {
@@ -51,30 +51,14 @@ func (s *session) request() error {
 	return s.requests.Rest(s.write)
 }
 
-// stepOf returns an empty step for a message that gets no reply.
+// stepOf is stepFor, for a message that a client has sent.
 func (s *session) stepOf(message wire.Message) step {
-	next, fields := step{message: message.Type()}, message.Fields()
-	switch message.Type() {
-	case wire.Parse:
-		next.statement, next.prepared = s.prepare(message)
-	case wire.Bind:
-		next.portal = fields.Name()
-		next.statement = fields.Name()
-	case wire.Execute:
-		next.portal = fields.Name()
-	case wire.Describe, wire.Close:
-		if next.target = byte(fields.Uint(1)); next.target == wire.Statement {
-			next.statement = fields.Name()
-		} else {
-			next.portal = fields.Name()
-		}
-	case wire.Query, wire.FunctionCall:
-		next.effect = anyEffect
-	case wire.CopyDone, wire.CopyFail:
-		next.message = wire.CopyDone
-	case wire.Sync:
-	default:
-		return step{}
+	next := stepFor(message)
+	if !message.WellFormed() || next.statement == probeName || next.portal == probeName {
+		return step{message: unfollowable}
+	}
+	if next.message == wire.Parse {
+		_, next.prepared = s.prepare(message)
 	}
 	return next
 }
@@ -84,13 +68,13 @@ func (s *session) send(message wire.Message, next step) error {
 	if next.message == 0 {
 		return s.write(message)
 	}
-	if err := s.sendHidden(s.debt.due(next)); err != nil {
+	if err := s.sendHidden(s.debt.due(message, next)); err != nil {
 		return err
 	}
 	switch next.message {
 	case wire.Sync, wire.Query, wire.FunctionCall:
 		s.unsynced, s.lastSent = false, time.Now()
-	case wire.CopyDone:
+	case wire.CopyData, wire.CopyDone:
 	default:
 		s.unsynced = true
 	}
@@ -103,7 +87,9 @@ func (s *session) send(message wire.Message, next step) error {
 // sendHidden sends messages of the gateway's own.
 func (s *session) sendHidden(messages []byte) error {
 	for message := range wire.Split(messages) {
-		if err := s.mirror.push(step{message: message.Type(), hidden: true}); err != nil {
+		next := stepFor(message)
+		next.hidden = true
+		if err := s.mirror.push(next); err != nil {
 			return err
 		}
 	}

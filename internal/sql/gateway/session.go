@@ -52,7 +52,7 @@ func newSession(cache *lookaside.Cache, flights *flights, client, server net.Con
 	s.mirror.cache, s.mirror.lost = cache, isReplication(startup)
 	s.mirror.statements, s.mirror.portals = map[string]*prepared{}, map[string]*prepared{}
 	// The login ends with ReadyForQuery. Until then the session is not idle.
-	s.mirror.steps = []step{{message: wire.Sync}}
+	s.mirror.steps = []step{{message: login}}
 	return s
 }
 
@@ -62,11 +62,17 @@ func (s *session) run() {
 		err := s.readClient()
 		// The server may still answer what it has, as it would a direct client.
 		half, ok := s.server.(interface{ CloseWrite() error })
-		if errors.Is(err, errPipeline) || s.upstream.Flush() != nil || !ok || half.CloseWrite() != nil {
+		switch {
+		case s.mirror.isBroken():
+			_ = s.server.SetReadDeadline(time.Now())
+		case errors.Is(err, errPipeline) || s.upstream.Flush() != nil || !ok || half.CloseWrite() != nil:
 			_ = s.server.SetReadDeadline(time.Now().Add(time.Second))
 		}
 	})
-	_ = s.readServer() // either side sees the connection close
+	// Of any other end, either side learns by its connection's closing.
+	if err := s.readServer(); errors.Is(err, errPipeline) {
+		s.out.giveUp()
+	}
 	close(s.ended)
 	_ = s.client.Close()
 	_ = s.server.Close()
@@ -78,7 +84,9 @@ func (s *session) readServer() error {
 	_, clientHasTLS := s.client.(*tls.Conn)
 	for {
 		message, err := replies.Next()
-		if err != nil {
+		if err != nil && s.mirror.isBroken() {
+			return errPipeline
+		} else if err != nil {
 			return err
 		}
 		if message.Type() == wire.Authentication && !clientHasTLS {
@@ -93,7 +101,10 @@ func (s *session) readServer() error {
 func (s *session) relayReply(replies *wire.Reader, message wire.Message) error {
 	s.out.mu.Lock()
 	defer s.out.mu.Unlock()
-	visible, recording := s.mirror.observe(message, &s.out.unfenced)
+	visible, recording, err := s.mirror.observe(message, &s.out.unfenced)
+	if err != nil {
+		return err
+	}
 	use := func(piece []byte) error {
 		recording.add(piece)
 		if !visible {

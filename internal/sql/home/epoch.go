@@ -15,11 +15,11 @@ import (
 )
 
 const (
-	// maxWatches bounds the work for each changed row of a table.
+	// maxWatches bounds the work that one role can add for each changed row of a table.
 	maxWatches = 256
 	// maxHistory bounds the tags that are kept for audits.
 	maxHistory = 1 << 20
-	// maxTemplateBytes bounds the templates whose reads are credited to their watches.
+	// maxTemplateBytes bounds a role's templates whose reads are credited to their watches.
 	maxTemplateBytes = 16 << 20
 	templateOverhead = 256
 )
@@ -32,14 +32,21 @@ type epoch struct {
 	// looksUp is set once a watch may want a lookup.
 	looksUp atomic.Bool
 
-	mu            sync.Mutex
-	seq           uint64
-	byName        map[string]*watch
-	byTemplate    map[string][]*watch
+	mu         sync.Mutex
+	seq        uint64
+	byName     map[string]*watch
+	byTemplate map[string][]*watch
+	spent      map[string]*spending
+	byTable    map[uint32][]*watch
+	history    []clue.Batch
+	kept       int
+}
+
+// spending is what a role has used of its allowance. Each has its own, so that none can
+// crowd out another. A watch that is there already costs nothing.
+type spending struct {
+	watches       map[uint32]int
 	templateBytes int
-	byTable       map[uint32][]*watch
-	history       []clue.Batch
-	kept          int
 }
 
 type watch struct {
@@ -55,18 +62,24 @@ func newEpoch(key seal.Key, p *policy.Policy) *epoch {
 	return &epoch{
 		id: id, tagger: plan.NewTagger(key, id), policy: p,
 		byName: map[string]*watch{}, byTemplate: map[string][]*watch{}, byTable: map[uint32][]*watch{},
+		spent: map[string]*spending{},
 	}
 }
 
 // watch gives a plan's reads their IDs, or refuses it.
-func (e *epoch) watch(template usage.Template, p *plan.Plan) {
+func (e *epoch) watch(template plan.Template, p *plan.Plan) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
+	spent := e.spent[template.Role]
+	if spent == nil {
+		spent = &spending{watches: map[uint32]int{}}
+		e.spent[template.Role] = spent
+	}
 	var watches []*watch
 	for i := range p.Reads {
-		w := e.watchFor(p.Reads[i].Watch)
+		w := e.watchFor(p.Reads[i].Watch, spent)
 		if w == nil {
-			*p = plan.Plan{Version: p.Version, Refusal: "a table is read in too many different ways", ReadOnly: true}
+			*p = plan.Plan{Version: p.Version, Refusal: "its role reads a table in too many different ways", ReadOnly: true}
 			watches = nil
 			break
 		}
@@ -74,25 +87,26 @@ func (e *epoch) watch(template usage.Template, p *plan.Plan) {
 			watches = append(watches, w)
 		}
 	}
-	name := template.Name()
-	if _, known := e.byTemplate[name]; !known && e.templateBytes < maxTemplateBytes {
+	name := template.Usage().Name()
+	if len(watches) > 0 && e.byTemplate[name] == nil && spent.templateBytes < maxTemplateBytes {
 		e.byTemplate[name] = watches
-		e.templateBytes += len(name) + templateOverhead
+		spent.templateBytes += len(name) + templateOverhead
 	}
 }
 
-func (e *epoch) watchFor(wanted plan.Watch) *watch {
+func (e *epoch) watchFor(wanted plan.Watch, spent *spending) *watch {
 	name, _ := json.Marshal(wanted) // plain data cannot fail
 	if w := e.byName[string(name)]; w != nil {
 		return w
 	}
-	if slices.ContainsFunc(wanted.Tables, func(table uint32) bool { return len(e.byTable[table]) >= maxWatches }) {
+	if slices.ContainsFunc(wanted.Tables, func(table uint32) bool { return spent.watches[table] >= maxWatches }) {
 		return nil
 	}
 	w := &watch{Watch: wanted, id: uint64(len(e.byName) + 1)}
 	e.byName[string(name)] = w
 	for _, table := range w.Tables {
 		e.byTable[table] = append(e.byTable[table], w)
+		spent.watches[table]++
 	}
 	if w.looksUp() || w.Referrer != nil {
 		e.looksUp.Store(true)

@@ -124,7 +124,7 @@ func (h *Home) Plan(ctx context.Context, template plan.Template) (*plan.Plan, er
 	}
 	p = p.In(template.Version)
 	p.Restrict(h.Clues)
-	e.watch(template.Usage(), p)
+	e.watch(template, p)
 	return p, nil
 }
 

@@ -81,9 +81,10 @@ func TestThePastIsTrueOrUnknown(t *testing.T) {
 
 func TestASnapshotServesOnlyTheWatchesFromBeforeIt(t *testing.T) {
 	e := newEpoch(seal.NewKey(), nil)
-	early := e.watchFor(plan.Watch{Tables: []uint32{1}})
+	spent := &spending{watches: map[uint32]int{}}
+	early := e.watchFor(plan.Watch{Tables: []uint32{1}}, spent)
 	p := past{epoch: e, newest: e.newestWatch()}
-	late := e.watchFor(plan.Watch{Tables: []uint32{2}})
+	late := e.watchFor(plan.Watch{Tables: []uint32{2}}, spent)
 	if !p.serves(e, early) || p.serves(e, late) || p.serves(newEpoch(seal.NewKey(), nil), early) {
 		t.Error("it does not")
 	}

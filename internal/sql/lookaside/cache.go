@@ -40,10 +40,16 @@ type Options struct {
 	AuditShare float64
 }
 
-// Counters count statements, except for the last two.
+// Counters are what a gateway reports.
 type Counters struct {
-	Hits, Misses, Bypasses, Audits atomic.Uint64
-	IntegrityFailures, Unconfirmed atomic.Uint64
+	// These count statements.
+	Hits, Misses, Bypasses, Audits, AuditDifferences atomic.Uint64
+	// OpenCharges are the differences that home has yet to judge, and AbandonedCharges
+	// those that it never will.
+	OpenCharges      atomic.Int64
+	AbandonedCharges atomic.Uint64
+
+	IntegrityFailures, Unconfirmed, FailedPlans, LostSessions atomic.Uint64
 }
 
 // Cache is safe for concurrent use.
@@ -64,20 +70,16 @@ type Cache struct {
 	// failing is set while the last attempt at a lease has failed.
 	failing  atomic.Bool
 	distrust atomic.Pointer[error]
-	// errands bounds the requests to home that no client waits for.
-	errands chan struct{}
-}
 
-const (
-	maxErrands    = 8
-	errandTimeout = 10 * time.Second
-)
+	questions questions
+	charges   chan plan.Charge
+}
 
 // New returns a cache that serves nothing until Run has obtained a lease.
 func New(key seal.Key, home Home, edge Edge, options Options) *Cache {
 	return &Cache{
 		key: key, results: seal.NewEnvelopes(key.Derive("sql results", 0)),
-		home: home, edge: edge, options: options, errands: make(chan struct{}, maxErrands),
+		home: home, edge: edge, options: options, charges: make(chan plan.Charge, maxCharges),
 	}
 }
 
@@ -103,20 +105,4 @@ func (c *Cache) convict(offence string) {
 	if c.distrust.CompareAndSwap(nil, &err) {
 		slog.Error("this gateway will not use the edge again until it is restarted", "error", err)
 	}
-}
-
-// sendErrand runs a request in the background, unless too many are out.
-func (c *Cache) sendErrand(request func(context.Context)) (sent bool) {
-	select {
-	case c.errands <- struct{}{}:
-	default:
-		return false
-	}
-	go func() {
-		defer func() { <-c.errands }()
-		ctx, cancel := context.WithTimeout(context.Background(), errandTimeout)
-		defer cancel()
-		request(ctx)
-	}()
-	return true
 }

@@ -47,6 +47,7 @@ func (c *Cache) Run(ctx context.Context) {
 	if sink, ok := c.home.(usage.Sink); ok {
 		running.Go(func() { c.usage.Run(ctx, sink) })
 	}
+	running.Go(func() { c.pressCharges(ctx) })
 	var held atomic.Bool
 	for {
 		running.Go(func() {

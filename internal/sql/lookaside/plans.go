@@ -8,55 +8,19 @@ import (
 	"sync"
 	"time"
 
-	"github.com/cloakroom/cloakroom/internal/seal"
-	"github.com/cloakroom/cloakroom/internal/sql/clue"
 	"github.com/cloakroom/cloakroom/internal/sql/plan"
 	"github.com/cloakroom/cloakroom/internal/sql/statement"
 )
 
 const (
-	maxPlanBytes = 16 << 20
-	planOverhead = 1 << 10
-	planRetry    = 250 * time.Millisecond
+	planTimeout = 10 * time.Second
+	planRetry   = 250 * time.Millisecond
+	// A few failures are usual: a table has open writers, or the epoch has just ended.
+	quietFailures = 20
+	// Home plans one template at a time, so these bound how long one role keeps another waiting.
+	maxQuestionsPerRole = 8
+	maxQuestions        = 256
 )
-
-// epoch holds what is void when the feed's epoch changes.
-type epoch struct {
-	tagger plan.Tagger
-
-	mu       sync.RWMutex
-	verdicts map[string]verdict
-	bytes    int
-	permits  map[permit]bool
-}
-
-// verdict has no plan while home is being asked, or has failed to answer.
-type verdict struct {
-	plan  *plan.Plan
-	retry time.Time
-}
-
-func newEpoch(key seal.Key, id clue.Epoch) *epoch {
-	return &epoch{tagger: plan.NewTagger(key, id), verdicts: map[string]verdict{}, permits: map[permit]bool{}}
-}
-
-func (e *epoch) remember(name string, v verdict) {
-	e.mu.Lock()
-	defer e.mu.Unlock()
-	if _, known := e.verdicts[name]; !known {
-		e.bytes += len(name) + planOverhead
-	}
-	for other := range e.verdicts { // in random order
-		if e.bytes <= maxPlanBytes {
-			break
-		}
-		if other != name {
-			delete(e.verdicts, other)
-			e.bytes -= len(other) + planOverhead
-		}
-	}
-	e.verdicts[name] = v
-}
 
 // Read is a statement of the kind statement.Read, as a session would resolve it.
 type Read struct {
@@ -65,49 +29,129 @@ type Read struct {
 	// Types has those of the statement's parameters that are settled.
 	Types   []uint32
 	Schemas string
+	Role    string
 }
 
-// Plan returns nil until home has given its verdict, which it asks for in the
-// background.
+// appendName gives the name of a verdict for the read's role alone, and the length of its
+// front, which names a verdict for all roles. A plan that caches is for all. A refusal is
+// not, since its reason may lie with the role.
+func (r Read) appendName(b []byte) (own []byte, shared int) {
+	b = append(append(b, r.Schemas...), 0)
+	b = append(append(b, r.Statement.Shape...), 0)
+	b = binary.BigEndian.AppendUint16(b, uint16(len(r.Types)))
+	for _, oid := range r.Types {
+		b = binary.BigEndian.AppendUint32(b, oid)
+	}
+	return append(append(b, 0), r.Role...), len(b)
+}
+
+func (e *epoch) verdictOn(own []byte, shared int) verdict {
+	e.mu.RLock()
+	defer e.mu.RUnlock()
+	if v, known := e.verdicts.byName[string(own[:shared])]; known {
+		return v
+	}
+	return e.verdicts.byName[string(own)]
+}
+
+func (e *epoch) remember(own string, shared int, v verdict) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if v.plan != nil && v.plan.Refusal == "" {
+		e.verdicts.forget(own)
+		e.verdicts.remember(own[:shared], v)
+	} else {
+		e.verdicts.remember(own, v)
+	}
+}
+
+// Plan returns nil until AskForPlan has obtained home's verdict.
 func (c *Cache) Plan(lease *Lease, read Read) *plan.Plan {
-	if len(read.Types) > read.Statement.Parameters {
-		return nil
-	}
-	name := append(append(make([]byte, 0, 512), read.Schemas...), 0)
-	name = append(append(name, read.Statement.Shape...), 0)
-	for _, oid := range read.Types {
-		name = binary.BigEndian.AppendUint32(name, oid)
-	}
-	lease.epoch.mu.RLock()
-	v := lease.epoch.verdicts[string(name)]
-	lease.epoch.mu.RUnlock()
-	if v.plan == nil && time.Now().After(v.retry) {
-		c.askForPlan(lease, string(name), strings.Clone(read.SQL), read.Types, read.Schemas)
-	}
-	return v.plan
+	return lease.epoch.verdictOn(read.appendName(make([]byte, 0, 512))).plan
 }
 
-func (c *Cache) askForPlan(lease *Lease, name, sql string, types []uint32, schemas string) {
-	lease.epoch.remember(name, verdict{retry: time.Now().Add(errandTimeout)})
-	sent := c.sendErrand(func(ctx context.Context) {
-		var s statement.Statement
-		s.Parse(sql)
-		template := plan.Template{Version: plan.Version, Epoch: lease.Position.Epoch, SQL: s.Template(), Types: make([]uint32, s.Parameters), Schemas: schemas}
-		copy(template.Types, types)
-		for _, literal := range s.Literals {
-			template.Types = append(template.Types, literal.Type)
-		}
-		p, err := c.home.Plan(ctx, template)
+// AskForPlan takes a read that has just succeeded, and asks home in the background.
+func (c *Cache) AskForPlan(lease *Lease, read Read) {
+	if len(read.Types) > read.Statement.Parameters {
+		return
+	}
+	own, shared := read.appendName(nil)
+	last := lease.epoch.verdictOn(own, shared)
+	if last.plan != nil || time.Now().Before(last.retry) || !c.questions.enter(read.Role) {
+		return
+	}
+	lease.epoch.remember(string(own), shared, verdict{role: read.Role, retry: time.Now().Add(planTimeout), failures: last.failures})
+	read.SQL = strings.Clone(read.SQL)
+	go func() {
+		defer c.questions.leave(read.Role)
+		p, err := c.fetchPlan(lease, read)
+		v := verdict{plan: p, role: read.Role, retry: time.Now().Add(planRetry), failures: last.failures}
 		if err != nil {
-			slog.Debug("a template has no plan yet", "error", err)
-		} else if p != nil {
-			own := *p.In(plan.Version)
-			own.Counts = c.usage.For(template.Usage(), own.Refusal)
-			p = &own
+			v.failures++
+			c.planFailed(err, v.failures)
 		}
-		lease.epoch.remember(name, verdict{p, time.Now().Add(planRetry)})
-	})
-	if !sent {
-		lease.epoch.remember(name, verdict{})
+		lease.epoch.remember(string(own), shared, v)
+	}()
+}
+
+func (c *Cache) fetchPlan(lease *Lease, read Read) (*plan.Plan, error) {
+	ctx, cancel := context.WithTimeout(context.Background(), planTimeout)
+	defer cancel()
+	var s statement.Statement
+	s.Parse(read.SQL)
+	template := plan.Template{
+		Version: plan.Version, Epoch: lease.Position.Epoch, SQL: s.Template(),
+		Types: make([]uint32, s.Parameters), Schemas: read.Schemas, Role: read.Role,
+	}
+	copy(template.Types, read.Types)
+	for _, literal := range s.Literals {
+		template.Types = append(template.Types, literal.Type)
+	}
+	p, err := c.home.Plan(ctx, template)
+	if err != nil || p == nil {
+		return nil, err
+	}
+	own := *p.In(plan.Version)
+	own.Counts = c.usage.For(template.Usage(), own.Refusal)
+	return &own, nil
+}
+
+func (c *Cache) planFailed(err error, failures int) {
+	c.Counters.FailedPlans.Add(1)
+	if failures == quietFailures {
+		slog.Warn("home keeps failing to plan a template, whose reads go to the database", "error", err)
+	} else {
+		slog.Debug("a template has no plan yet", "error", err)
+	}
+}
+
+// questions counts the requests for plans that are out, by role.
+type questions struct {
+	mu     sync.Mutex
+	byRole map[string]int
+	all    int
+}
+
+func (q *questions) enter(role string) (admitted bool) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	if q.all == maxQuestions || q.byRole[role] == maxQuestionsPerRole {
+		return false
+	}
+	if q.byRole == nil {
+		q.byRole = map[string]int{}
+	}
+	q.byRole[role]++
+	q.all++
+	return true
+}
+
+func (q *questions) leave(role string) {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	q.all--
+	q.byRole[role]--
+	if q.byRole[role] == 0 {
+		delete(q.byRole, role)
 	}
 }

@@ -2,7 +2,6 @@ package lookaside
 
 import (
 	"bytes"
-	"context"
 	"encoding/binary"
 	"math/rand/v2"
 	"slices"
@@ -70,8 +69,8 @@ func (cl *Client) Lookup(request Request) (response []byte, fetch *Fetch) {
 			c.convict("returned a result that was forged, or that belongs to another query")
 			return nil, nil
 		}
-		filled := time.Duration(binary.BigEndian.Uint64(opened[8:]))
-		if lease.Clock+lease.age()-filled <= c.options.MaxAge {
+		stamp, filled := binary.BigEndian.Uint64(opened), time.Duration(binary.BigEndian.Uint64(opened[8:]))
+		if lease.Clock+lease.age()-filled <= c.options.MaxAge && !lease.epoch.isRefuted(cl.key, stamp) {
 			if rand.Float64() >= c.options.AuditShare {
 				c.Counters.Hits.Add(1)
 				request.Plan.Counts.Hit()
@@ -103,15 +102,21 @@ func (cl *Client) newFetch(request Request, audited []byte) *Fetch {
 	return &Fetch{cache: cl.cache, key: cl.key, request: request, audited: audited, began: time.Now()}
 }
 
+// Fills reports whether the fetch is for a miss, and not for an audit.
+func (f *Fetch) Fills() bool { return f.audited == nil }
+
 // Finish takes the database's response, or nil if it is unfit to be cached.
 func (f *Fetch) Finish(response []byte) {
 	if f.audited != nil {
 		if !bytes.Equal(response, f.audited[stampSize:]) {
-			f.charge()
+			f.differs()
 		}
 		return
 	}
-	f.request.Plan.Counts.Miss(time.Since(f.began))
+	// Home weighs its work by these counts, so a read that the database refused must not be among them.
+	if response != nil {
+		f.request.Plan.Counts.Miss(time.Since(f.began))
+	}
 	lease := f.request.Lease
 	fill := clue.Fill{Key: f.key, Stamp: lease.Position}
 	if response != nil && f.cache.permitted(f.request) {
@@ -137,19 +142,4 @@ func (f *Fetch) tags(response []byte) []clue.Tag {
 	tags := f.request.Lease.epoch.tagger.QueryTags(f.request.Plan, f.request.Parameters, rows)
 	slices.Sort(tags)
 	return slices.Compact(tags)
-}
-
-// charge follows up a difference, which may be innocent: a write in flight, or rows
-// in no fixed order. Only home's record of a clue that was ignored convicts.
-func (f *Fetch) charge() {
-	least := f.request.Lease.Position
-	charge := plan.Charge{
-		Stamp: clue.Position{Epoch: least.Epoch, Seq: binary.BigEndian.Uint64(f.audited)},
-		Least: least, Tags: f.tags(f.audited[stampSize:]),
-	}
-	f.cache.sendErrand(func(ctx context.Context) {
-		if proved, err := f.cache.home.Judge(ctx, charge); err == nil && proved {
-			f.cache.convict("served a result that it had been told to drop")
-		}
-	})
 }

@@ -24,6 +24,8 @@ type Template struct {
 	Types []uint32
 	// Schemas is the session's effective search path, as an array literal.
 	Schemas string
+	// Role is the one for which the template has succeeded. Older gateways leave it out.
+	Role string `json:",omitempty"`
 }
 
 // Usage returns the name under which the template's hits are counted.

@@ -19,8 +19,11 @@ const namedSettings = `client_encoding transaction_isolation default_transaction
 
 // The columns of EnvironmentSQL, before those that only go into the cache key.
 const (
+	// ColumnNonce repeats the query's parameter. The gateway draws that at random for each
+	// probe, so no row of the client's making can pass for the answer.
+	ColumnNonce = iota
 	// ColumnDigest has what DigestSQL would give, or null if that would fail.
-	ColumnDigest = iota
+	ColumnDigest
 	ColumnDatabase
 	ColumnSchemas
 	ColumnTemporary
@@ -29,6 +32,7 @@ const (
 	ColumnDefaultIsolation
 	ColumnIdleInTransaction
 	ColumnIdle
+	ColumnRole
 	NamedColumns
 )
 
@@ -37,15 +41,17 @@ const (
 
 	// SurvivorsSQL lists the prepared statements that SQL has not dropped or replaced.
 	SurvivorsSQL = `SELECT name FROM pg_catalog.pg_prepared_statements WHERE NOT from_sql`
-	// DigestSQL gives a hash of the answers to EnvironmentSQL and SurvivorsSQL. It
-	// is a tenth of their size, which counts on a slow link to the server.
-	DigestSQL = "SELECT " + function
+	// DigestSQL gives the nonce, and a hash of the answers to EnvironmentSQL and
+	// SurvivorsSQL. It is a tenth of their size, which counts on a slow link to the server.
+	DigestSQL = selectNonce + function
+
+	selectNonce = "SELECT $1::pg_catalog.text, "
 
 	digest = `pg_catalog.encode(pg_catalog.sha256(pg_catalog.record_send(ROW(e, ARRAY(` + SurvivorsSQL + ` ORDER BY 1)))), 'base64')`
 )
 
 // EnvironmentSQL gives one row.
-var EnvironmentSQL = `SELECT CASE WHEN CASE WHEN pg_catalog.has_schema_privilege(pg_catalog.to_regnamespace('cloakroom'), 'usage')
+var EnvironmentSQL = selectNonce + `CASE WHEN CASE WHEN pg_catalog.has_schema_privilege(pg_catalog.to_regnamespace('cloakroom'), 'usage')
 	THEN pg_catalog.has_function_privilege(pg_catalog.to_regprocedure('` + function + `'), 'execute') END
 	THEN ` + digest + ` END, e.* FROM ` + environment()
 

@@ -2,6 +2,7 @@ package service
 
 import (
 	"context"
+	"fmt"
 	"runtime/metrics"
 
 	"github.com/cloakroom/cloakroom/internal/monitor"
@@ -54,7 +55,17 @@ func gatewayFigures(c *lookaside.Counters) []monitor.Figure {
 		{Label: "Cacheable statements", Kind: monitor.Rate, Value: hits + misses},
 		{Label: "Other statements", Kind: monitor.Rate, Value: bypasses},
 		{Label: "Audits", Kind: monitor.Count, Value: float64(c.Audits.Load()), Note: "Results compared with the database."},
+		{Label: "Audit differences", Kind: monitor.Count, Value: float64(c.AuditDifferences.Load()), Note: differencesNote(c)},
+		{Label: "Failed plans", Kind: monitor.Count, Value: float64(c.FailedPlans.Load()), Note: "Home is asked again. The log names lasting causes."},
 	}
+}
+
+func differencesNote(c *lookaside.Counters) string {
+	unjudged := uint64(c.OpenCharges.Load()) + c.AbandonedCharges.Load()
+	if unjudged == 0 {
+		return "Each result was dropped."
+	}
+	return fmt.Sprintf("Each result was dropped. For %d, home has not said whether the edge is to blame.", unjudged)
 }
 
 func reportedFigures(h *home.Home) []monitor.Figure {

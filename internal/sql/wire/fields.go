@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"encoding/binary"
 	"iter"
+	"slices"
+	"unicode/utf8"
 
 	"github.com/cloakroom/cloakroom/internal/sql/canon"
 )
@@ -19,13 +21,18 @@ const (
 	Sync         = 'S'
 	Flush        = 'H'
 	FunctionCall = 'F'
+	CopyData     = 'd'
 	CopyDone     = 'c'
 	CopyFail     = 'f'
+	Password     = 'p'
+	Terminate    = 'X'
 )
 
 // The types of the messages that a server sends.
 const (
 	Authentication       = 'R'
+	BackendKeyData       = 'K'
+	NegotiateVersion     = 'v'
 	ParseComplete        = '1'
 	BindComplete         = '2'
 	CloseComplete        = '3'
@@ -37,6 +44,8 @@ const (
 	EmptyQueryResponse   = 'I'
 	PortalSuspended      = 's'
 	CopyInResponse       = 'G'
+	CopyOutResponse      = 'H'
+	FunctionResult       = 'V'
 	ErrorResponse        = 'E'
 	NoticeResponse       = 'N'
 	Notification         = 'A'
@@ -119,9 +128,16 @@ func (f *Fields) Text() []byte {
 	return text
 }
 
+// ForeignName stands for every name that is not ASCII. The server converts a name from
+// the client's encoding, so there is no telling which other name such a one equals.
+const ForeignName = "\x00"
+
 // Name reads the name of a statement or portal.
 func (f *Fields) Name() string {
 	name := f.Text()
+	if slices.ContainsFunc(name, func(b byte) bool { return b >= utf8.RuneSelf }) {
+		return ForeignName
+	}
 	return string(name[:min(len(name), maxName)])
 }
 

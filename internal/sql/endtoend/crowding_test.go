@@ -1,0 +1,76 @@
+package endtoend
+
+import (
+	"context"
+	"fmt"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	pg "github.com/jackc/pgx/v5/pgproto3"
+
+	"github.com/cloakroom/cloakroom/internal/sql/lookaside"
+	"github.com/cloakroom/cloakroom/internal/sql/plan"
+)
+
+// askedHome counts the requests for plans of templates that hold a word.
+type askedHome struct {
+	lookaside.Home
+	word  string
+	asked atomic.Int64
+}
+
+func (h *askedHome) Plan(ctx context.Context, template plan.Template) (*plan.Plan, error) {
+	if strings.Contains(template.SQL, h.word) {
+		h.asked.Add(1)
+	}
+	return h.Home.Plan(ctx, template)
+}
+
+const secretsSchema = itemsSchema + `CREATE TABLE secrets (id int PRIMARY KEY); GRANT SELECT ON items TO PUBLIC`
+
+func TestAReadThatPostgreSQLRefusesNeverReachesHome(t *testing.T) {
+	f := newFixture(t, secretsSchema)
+	h := &askedHome{Home: f.home, word: "secrets"}
+	f = f.withGateway(h, f.edge, lookaside.Options{MaxAge: time.Hour}, nil)
+	w := f.twins(t, f.login("visitor"))
+	const read = "SELECT id FROM secrets"
+	for _, messages := range []script{
+		query(read), synced(run(read)), prepare("s", read), named("s"),
+		synced(script{&pg.Describe{ObjectType: 'S', Name: "s"}}),
+		// Another statement succeeds between its Parse and the Sync.
+		synced(script{&pg.Parse{Name: "t", Query: read}}, run(firstName)),
+	} {
+		f.untilHit(firstName, func() { w.same(query(firstName)) })
+		w.same(messages)
+	}
+	f.untilHit("a later template", func() { w.same(query("SELECT kind FROM items")) })
+	if asked := h.asked.Load(); asked > 0 {
+		t.Errorf("home was asked for %d plans of a read that never succeeded, want 0", asked)
+	}
+	f.direct.want("SELECT tablename FROM pg_publication_tables", "items")
+}
+
+func TestNoRoleUsesUpAnothersWatches(t *testing.T) {
+	const columns, allowance = 9, 256
+	f := newFixture(t, `CREATE TABLE wide (id int PRIMARY KEY, c0 int, c1 int, c2 int, c3 int, c4 int, c5 int, c6 int, c7 int, c8 int);
+		INSERT INTO wide (id) VALUES (1); GRANT SELECT ON wide TO PUBLIC`)
+	// Each set of columns needs a watch of its own.
+	read := func(set int) string {
+		sql := "SELECT id"
+		for column := range columns {
+			if set>>column&1 == 1 {
+				sql += fmt.Sprint(", c", column)
+			}
+		}
+		return sql + " FROM wide"
+	}
+	greedy := f.as(f.login("greedy"))
+	for set := range allowance {
+		f.untilHit(read(set), func() { greedy.do(read(set)) })
+	}
+	f.neverCached(greedy, read(allowance))
+	modest := f.as(f.login("modest"))
+	f.untilHit("the other role's read", func() { modest.do(read(allowance)) })
+}
