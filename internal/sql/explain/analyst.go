@@ -94,7 +94,12 @@ func sameText(a, b string) bool {
 	})
 }
 
+// searchPath connects with the defaults that the database's owner may have set, so
+// all that it runs must be named in full. The query by which pgx checks
+// target_session_attrs is not, and a standby has the same defaults anyway.
 func searchPath(ctx context.Context, database *pgx.ConnConfig) (schemas string, err error) {
+	database = database.Copy()
+	database.ValidateConnect = nil
 	conn, err := pgx.ConnectConfig(ctx, database)
 	if err != nil {
 		return "", err

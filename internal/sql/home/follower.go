@@ -51,7 +51,7 @@ type round struct {
 func (h *Home) follow(ctx context.Context) (err error) {
 	f := &follower{home: h, wanted: make(chan struct{}, 1), stopped: make(chan struct{}), next: &round{done: make(chan struct{})}}
 	defer close(f.stopped)
-	if f.conn, err = connectImpatient(ctx, h.database); err != nil {
+	if f.conn, err = connectForRounds(ctx, h.database); err != nil {
 		return err
 	}
 	defer hangUp(f.conn)
@@ -87,6 +87,16 @@ func (h *Home) follow(ctx context.Context) (err error) {
 		idle.Reset(idleInterval)
 	}
 	return err
+}
+
+// connectForRounds is the one connection with named statements, which spare each round
+// their planning. It only ever reads the catalogs, so no user's code can run in it.
+func connectForRounds(ctx context.Context, database *pgx.ConnConfig) (*pgx.Conn, error) {
+	config := install.OwnSession(database)
+	config.RuntimeParams["lock_timeout"] = lockTimeout
+	config.RuntimeParams["plan_cache_mode"] = "force_generic_plan"
+	config.DefaultQueryExecMode = pgx.QueryExecModeCacheStatement
+	return pgx.ConnectConfig(ctx, config)
 }
 
 // joinNextRound returns a round that has not begun.

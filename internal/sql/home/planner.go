@@ -97,7 +97,8 @@ func (p *planner) publish(ctx context.Context, table uint32) error {
 		}
 		// The table may have lost its key or its name before the lock was granted.
 		var unchanged bool
-		if err := tx.QueryRow(ctx, `SELECT coalesce(to_regclass($2) = $1::oid AND cloakroom.publishable($1), false)`, table, name).Scan(&unchanged); err != nil || unchanged {
+		const unchangedSQL = `SELECT EXISTS (SELECT FROM pg_class c WHERE c.oid = $1 AND c.oid = to_regclass($2) AND ` + install.PublishableSQL + `)`
+		if err := tx.QueryRow(ctx, unchangedSQL, table, name).Scan(&unchanged); err != nil || unchanged {
 			return err
 		}
 		return errors.New("the table changed meanwhile")

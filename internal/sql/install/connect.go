@@ -16,8 +16,14 @@ import (
 
 const connectTimeout = 10 * time.Second
 
+// forgetOwnerSQL undoes what ALTER DATABASE has set. A database's owner may do that,
+// and has fewer rights than our sessions.
+const forgetOwnerSQL = `
+SELECT set_config(name, boot_val, false) FROM pg_settings WHERE source = 'database' AND context = 'user' AND boot_val IS NOT NULL`
+
 // OwnSession returns config with the settings that Cloakroom's own connections
-// rely on, whatever the defaults of the role and the database are.
+// rely on, whatever the defaults of the role and the database are. Its statements
+// are unnamed, since code that runs in a session can replace a named one.
 func OwnSession(config *pgx.ConnConfig) *pgx.ConnConfig {
 	config = config.Copy()
 	if config.ConnectTimeout == 0 {
@@ -25,6 +31,7 @@ func OwnSession(config *pgx.ConnConfig) *pgx.ConnConfig {
 	}
 	maps.Copy(config.RuntimeParams, map[string]string{
 		"application_name":              "cloakroom",
+		"role":                          "none",
 		"search_path":                   "pg_catalog, pg_temp",
 		"client_encoding":               "UTF8",
 		"standard_conforming_strings":   "on",
@@ -37,6 +44,10 @@ func OwnSession(config *pgx.ConnConfig) *pgx.ConnConfig {
 		"statement_timeout":             "0",
 		"jit":                           "off",
 	})
+	config.DefaultQueryExecMode = pgx.QueryExecModeCacheDescribe
+	config.AfterConnect = func(ctx context.Context, conn *pgconn.PgConn) error {
+		return conn.Exec(ctx, forgetOwnerSQL).Close()
+	}
 	return config
 }
 

@@ -21,8 +21,23 @@ var (
 	teardownBody string
 )
 
+// PublishableSQL is true if the row c of pg_class is a table that can be published
+// without harm. Home uses this text and not the function that Setup makes of it,
+// because after a Teardown another role could make a function of that name.
+const PublishableSQL = `c.relkind = 'r' AND c.relpersistence = 'p' AND CASE c.relreplident
+        WHEN 'f' THEN NOT EXISTS (
+            SELECT FROM pg_attribute a WHERE a.attrelid = c.oid AND a.attgenerated <> '' AND NOT a.attisdropped)
+        WHEN 'd' THEN EXISTS (
+            SELECT FROM pg_index i
+            WHERE i.indrelid = c.oid AND i.indisprimary AND i.indimmediate AND i.indisvalid AND NOT EXISTS (
+                SELECT FROM pg_attribute a
+                WHERE a.attrelid = c.oid AND a.attnum = ANY (i.indkey) AND a.attgenerated <> ''))
+        ELSE false END`
+
 // SetupSQL is what Setup runs.
-func SetupSQL() string { return transaction(setupBody + probe.SetupSQL()) }
+func SetupSQL() string {
+	return transaction(strings.Replace(setupBody, "{{publishable}}", PublishableSQL, 1) + probe.SetupSQL())
+}
 
 // TeardownSQL is what Teardown runs.
 func TeardownSQL() string { return transaction(probe.TeardownSQL + teardownBody) }
@@ -34,7 +49,7 @@ func transaction(body string) string {
 // IntactSQL is true while all that Setup made is in force.
 const IntactSQL = `((SELECT count(*) = 3 FROM pg_event_trigger
 		WHERE evtname IN ('cloakroom_start', 'cloakroom_drop', 'cloakroom_end') AND evtenabled = 'A')
-	AND EXISTS (SELECT FROM pg_publication WHERE pubname = 'cloakroom'
+	AND EXISTS (SELECT FROM pg_publication JOIN pg_roles r ON r.oid = pubowner WHERE pubname = 'cloakroom' AND rolsuper
 		AND pubinsert AND pubupdate AND pubdelete AND pubtruncate AND NOT pubviaroot)
 	AND current_setting('event_triggers', true) IS DISTINCT FROM 'off')`
 

@@ -1,8 +1,4 @@
 CREATE SCHEMA IF NOT EXISTS cloakroom;
--- Whoever owned the schema could replace the functions, which run as a superuser.
-ALTER SCHEMA cloakroom OWNER TO CURRENT_USER;
-REVOKE ALL ON SCHEMA cloakroom FROM PUBLIC;
-COMMENT ON SCHEMA cloakroom IS 'cloakroom sql, format 1';
 
 -- Tables join it when a query first needs them.
 DO $$ BEGIN
@@ -11,18 +7,28 @@ DO $$ BEGIN
     END IF;
 END $$;
 
+-- The schema's owner could replace the functions, which run as a superuser, and the
+-- publication's could hide changes. Taking them over would keep what was put in them.
+DO $$ DECLARE
+    other record;
+BEGIN
+    SELECT kind, rolname INTO other FROM (
+        SELECT 'schema' kind, nspowner owner FROM pg_namespace WHERE nspname = 'cloakroom' UNION ALL
+        SELECT 'publication', pubowner FROM pg_publication WHERE pubname = 'cloakroom') named
+    JOIN pg_roles ON oid = owner WHERE NOT rolsuper;
+    IF FOUND THEN
+        RAISE 'the % cloakroom belongs to %, who is not a superuser; drop or rename it', other.kind, other.rolname;
+    END IF;
+END $$;
+ALTER SCHEMA cloakroom OWNER TO CURRENT_USER;
+ALTER PUBLICATION cloakroom OWNER TO CURRENT_USER;
+REVOKE ALL ON SCHEMA cloakroom FROM PUBLIC;
+COMMENT ON SCHEMA cloakroom IS 'cloakroom sql, format 1';
+
 -- Publishing any other table would make its UPDATE and DELETE fail.
 CREATE OR REPLACE FUNCTION cloakroom.publishable(relation oid) RETURNS boolean
 LANGUAGE sql STABLE SET search_path = pg_catalog, pg_temp AS $$
-    SELECT c.relkind = 'r' AND c.relpersistence = 'p' AND CASE c.relreplident
-        WHEN 'f' THEN NOT EXISTS (
-            SELECT FROM pg_attribute a WHERE a.attrelid = c.oid AND a.attgenerated <> '' AND NOT a.attisdropped)
-        WHEN 'd' THEN EXISTS (
-            SELECT FROM pg_index i
-            WHERE i.indrelid = c.oid AND i.indisprimary AND i.indimmediate AND i.indisvalid AND NOT EXISTS (
-                SELECT FROM pg_attribute a
-                WHERE a.attrelid = c.oid AND a.attnum = ANY (i.indkey) AND a.attgenerated <> ''))
-        ELSE false END
+    SELECT {{publishable}}
     FROM pg_class c WHERE c.oid = relation
 $$;
 
