@@ -10,38 +10,41 @@ import (
 )
 
 // An aggregate is always marked immutable. Its support functions tell the truth.
+// The planner may put an operator's commutator or negator in its place.
 const functionsSQL = `
-WITH named AS (SELECT unnest($1::oid[]) AS oid UNION SELECT oprcode::oid FROM pg_operator WHERE oid = ANY ($2::oid[]))
-SELECT p.oid, p.proname::text, p.provolatile::text, l.lanname IN ('c', 'internal')
-FROM pg_proc p JOIN pg_language l ON l.oid = p.prolang
-WHERE p.oid = ANY (ARRAY(
+WITH named AS (
+	SELECT unnest($1::oid[]) AS oid UNION
+	SELECT oprcode::oid FROM pg_operator WHERE oid = ANY (ARRAY(
+		SELECT unnest(ARRAY[oid, oprcom, oprnegate]) FROM pg_operator WHERE oid = ANY ($2::oid[]))))
+SELECT p.oid, p.proname::text, p.provolatile::text, ` + implementationSQL + `
+FROM pg_proc p WHERE p.oid = ANY (ARRAY(
 	SELECT oid FROM named UNION
-	SELECT unnest(ARRAY[aggtransfn, aggfinalfn, aggcombinefn, aggmtransfn, aggminvtransfn, aggmfinalfn]::oid[])
+	SELECT unnest(ARRAY[aggtransfn, aggfinalfn, aggcombinefn, aggserialfn, aggdeserialfn, aggmtransfn, aggminvtransfn, aggmfinalfn]::oid[])
 	FROM pg_aggregate JOIN named ON aggfnoid = named.oid))`
 
 // harmlessVolatile are built-in functions that vary, but change nothing.
 var harmlessVolatile = setOf(`random clock_timestamp timeofday gen_random_uuid pg_sleep pg_is_in_recovery`)
 
-// judgeFunctions believes only PostgreSQL and compiled extensions. Nothing stops
+// judgeFunctions believes only PostgreSQL and the known extensions. Nothing stops
 // a user's IMMUTABLE function from reading a table, or a STABLE one from writing.
 func (s *survey) judgeFunctions(ctx context.Context) error {
 	var (
 		oid              uint32
 		name, volatility string
-		compiled         bool
+		code             implementation
 	)
 	rows, _ := s.conn.Query(ctx, functionsSQL, slices.Collect(maps.Keys(s.functions)), slices.Collect(maps.Keys(s.operators)))
-	_, err := pgx.ForEachRow(rows, []any{&oid, &name, &volatility, &compiled}, func() error {
-		builtIn := oid < firstUserOID
+	_, err := pgx.ForEachRow(rows, []any{&oid, &name, &volatility, &code}, func() error {
+		ofPostgreSQL := oid < firstUserOID
 		runsQueries := strings.Contains(name, "_to_xml")
 		switch {
-		case volatility == "i" && builtIn:
+		case volatility == "i" && ofPostgreSQL:
 			s.functionNames[oid] = name
-		case volatility == "i" && compiled:
-		case builtIn && (volatility == "s" && !runsQueries || harmlessVolatile[name]):
+		case volatility == "i" && code.pure():
+		case ofPostgreSQL && (volatility == "s" && !runsQueries || harmlessVolatile[name]):
 			s.refuse("it calls " + name + ", which is not immutable")
 		default:
-			s.distrust("it calls " + name + ", which may write")
+			s.distrust("it calls " + name + ", which is not known to be safe, and may write")
 		}
 		return nil
 	})

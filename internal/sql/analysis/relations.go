@@ -7,6 +7,7 @@ import (
 
 	"github.com/jackc/pgx/v5"
 
+	"github.com/cloakroom/cloakroom/internal/sql/install"
 	"github.com/cloakroom/cloakroom/internal/sql/plan"
 )
 
@@ -63,9 +64,14 @@ SELECT relname::text, relkind::text, relrowsecurity, ARRAY(
 	SELECT left(polqual::text, $2) FROM pg_policy WHERE polrelid = c.oid AND polqual IS NOT NULL AND relrowsecurity)
 FROM pg_class c WHERE oid = $1`
 
+// heapSQL is true if the row c of pg_class has PostgreSQL's own table access method.
+// Another one need not write the WAL records that logical decoding reads.
+const heapSQL = `c.relam IN (SELECT oid FROM pg_am WHERE amname = 'heap' AND oid < 16384)`
+
 const familySQL = `
 WITH RECURSIVE family(oid) AS (SELECT $1::oid UNION SELECT inhrelid FROM pg_inherits JOIN family ON inhparent = family.oid)
-SELECT oid, relname::text, relkind::text, cloakroom.publishable(oid) FROM family JOIN pg_class USING (oid) ORDER BY oid LIMIT $2`
+SELECT oid, relname::text, relkind::text, ` + install.PublishableSQL + `, ` + heapSQL + `
+FROM family JOIN pg_class c USING (oid) ORDER BY oid LIMIT $2`
 
 // A partitioned table has no identity of its own; its partitions share its key.
 const columnsSQL = `
@@ -119,13 +125,15 @@ func (s *survey) relation(ctx context.Context, oid uint32) error {
 
 func (s *survey) family(ctx context.Context, root uint32, r *relation) error {
 	var (
-		oid         uint32
-		name, kind  string
-		publishable bool
+		oid               uint32
+		name, kind        string
+		publishable, heap bool
 	)
 	rows, _ := s.conn.Query(ctx, familySQL, root, maxDescendants+1)
-	tag, err := pgx.ForEachRow(rows, []any{&oid, &name, &kind, &publishable}, func() error {
+	tag, err := pgx.ForEachRow(rows, []any{&oid, &name, &kind, &publishable, &heap}, func() error {
 		switch {
+		case publishable && !heap:
+			s.refuse(name + " has a table access method whose changes may not be streamed")
 		case publishable:
 			r.tables = append(r.tables, oid)
 		case kind == "f":

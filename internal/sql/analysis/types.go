@@ -12,7 +12,8 @@ import (
 	"github.com/cloakroom/cloakroom/internal/sql/plan"
 )
 
-// typesSQL lists each type with those that it is made of.
+// typesSQL lists each type with those that it is made of. The binary forms that
+// extensions borrow from PostgreSQL depend at most on the client's encoding.
 const typesSQL = `
 WITH RECURSIVE part(whole, oid) AS (
 	SELECT oid, oid FROM unnest($1::oid[]) oid
@@ -22,7 +23,9 @@ WITH RECURSIVE part(whole, oid) AS (
 			ARRAY(SELECT rngsubtype FROM pg_range WHERE t.oid IN (rngtypid, rngmultitypid))) inner_type
 	WHERE inner_type <> 0)
 SELECT part.whole, t.oid, t.typname::text, t.typtype::text, t.typinput = 'array_in'::regproc,
-	(SELECT bool_and(provolatile = 'i') FROM pg_proc WHERE oid IN (t.typinput, t.typoutput))
+	(SELECT bool_and(provolatile = 'i') FROM pg_proc WHERE oid IN (t.typinput, t.typoutput)),
+	ARRAY(SELECT ` + implementationSQL + ` FROM pg_proc p
+		WHERE p.oid IN (t.typinput, t.typoutput, t.typreceive, t.typsend) AND (p.oid IN (t.typinput, t.typoutput) OR p.probin IS NOT NULL))
 FROM part JOIN pg_type t USING (oid)`
 
 var (
@@ -36,28 +39,36 @@ type typePart struct {
 	Whole, OID       uint32
 	Name, Kind       string
 	Array, Immutable bool
+	// Code reads and prints its values.
+	Code []implementation
 }
 
 // plain reports whether the type's text depends on nothing but its value, the
 // keyed settings and DDL. That of regclass or aclitem, say, depends on more.
 func (t typePart) plain() bool {
-	builtIn := t.OID < firstUserOID
+	ofPostgreSQL := t.OID < firstUserOID
 	switch t.Kind {
 	case "e", "d":
 		return true
 	case "r", "m":
-		return builtIn
+		return ofPostgreSQL
 	case "p":
 		return pseudoTypes[t.Name] || strings.HasPrefix(t.Name, "any")
 	case "b":
-		return t.Array || t.Immutable || builtIn && keyedTypes[t.Name]
+		pure := t.Immutable && !slices.ContainsFunc(t.Code, func(i implementation) bool { return !i.pure() })
+		return t.Array || pure || ofPostgreSQL && keyedTypes[t.Name]
 	}
 	return false
 }
 
+// typeParts takes apart the types that the survey has met, and the given ones.
+func (s *survey) typeParts(ctx context.Context, more []uint32) ([]typePart, error) {
+	rows, _ := s.conn.Query(ctx, typesSQL, slices.AppendSeq(slices.Clone(more), maps.Keys(s.types)))
+	return pgx.CollectRows(rows, pgx.RowToStructByPos[typePart])
+}
+
 func (s *survey) judgeTypes(ctx context.Context, parameters []uint32) ([]plan.Input, error) {
-	rows, _ := s.conn.Query(ctx, typesSQL, slices.AppendSeq(slices.Clone(parameters), maps.Keys(s.types)))
-	parts, err := pgx.CollectRows(rows, pgx.RowToStructByPos[typePart])
+	parts, err := s.typeParts(ctx, parameters)
 	if err != nil {
 		return nil, err
 	}
