@@ -2,6 +2,7 @@ package analysis
 
 import (
 	"context"
+	"maps"
 	"slices"
 
 	"github.com/jackc/pgx/v5"
@@ -17,11 +18,9 @@ type source struct {
 	indexed []string
 }
 
-// sourcesSQL leaves out a table whose definition has the planner run a user's code.
-// What is built in has no entry in pg_depend. An index has a collation of its own,
-// but home's lookups use the column's.
+// An index has a collation of its own, but home's lookups use the column's.
 const sourcesSQL = `
-SELECT c.oid, c.oid::regclass::text, coalesce(key.names, '{}'), coalesce(key.types, '{}'), ARRAY(
+SELECT c.oid, coalesce(key.names, '{}'), coalesce(key.types, '{}'), ARRAY(
 	SELECT attname::text FROM pg_index JOIN pg_attribute ON attrelid = indrelid AND attnum = indkey[0]
 		JOIN pg_class i ON i.oid = indexrelid JOIN pg_am ON pg_am.oid = i.relam
 	WHERE indrelid = c.oid AND indisvalid AND indpred IS NULL AND amname IN ('btree', 'hash') AND indcollation[0] = attcollation)
@@ -29,21 +28,21 @@ FROM pg_class c, LATERAL (
 	SELECT array_agg(attname::text ORDER BY attnum) names, array_agg(atttypid ORDER BY attnum) types
 	FROM pg_index JOIN pg_attribute ON attrelid = indrelid AND attnum = ANY ((indkey::int2[])[0:indnkeyatts - 1])
 	WHERE indrelid = c.oid AND indisprimary AND relreplident = 'd') key
-WHERE c.oid = ANY ($1) AND NOT relrowsecurity AND NOT EXISTS (
-	SELECT FROM (
-		SELECT 'pg_class'::regclass classid, indexrelid objid FROM pg_index WHERE indrelid = c.oid UNION ALL
-		SELECT 'pg_statistic_ext'::regclass, oid FROM pg_statistic_ext WHERE stxrelid = c.oid) part
-	JOIN pg_depend USING (classid, objid) WHERE refclassid IN ('pg_proc'::regclass, 'pg_operator'::regclass))
-ORDER BY 1`
+WHERE c.oid = ANY ($1) ORDER BY 1`
 
 func (s *survey) sources(ctx context.Context, r *relation) error {
+	definitions, err := s.inspector.Queryable(ctx, r.tables)
+	if err != nil {
+		return err
+	}
 	var (
 		next  source
 		names []string
 		types []uint32
 	)
-	rows, _ := s.conn.Query(ctx, sourcesSQL, r.tables)
-	_, err := pgx.ForEachRow(rows, []any{&next.OID, &next.Name, &names, &types, &next.indexed}, func() error {
+	rows, _ := s.conn.Query(ctx, sourcesSQL, slices.Collect(maps.Keys(definitions)))
+	_, err = pgx.ForEachRow(rows, []any{&next.OID, &names, &types, &next.indexed}, func() error {
+		next.Name = definitions[next.OID].Name
 		for i, name := range names {
 			next.Key = append(next.Key, plan.Column{Name: name, Family: canon.FamilyOf(types[i])})
 		}

@@ -47,6 +47,7 @@ var (
 // survey gathers all that a query touches, through its views too.
 type survey struct {
 	conn                        *pgx.Conn
+	inspector                   *Inspector
 	functions, operators, types map[uint32]bool
 	relations                   map[uint32]*relation
 	// mentions counts how often each relation is in a FROM clause.
@@ -64,7 +65,8 @@ type survey struct {
 
 func newSurvey(conn *pgx.Conn, rules *policy.Rules) *survey {
 	return &survey{
-		conn: conn, rules: rules, functions: map[uint32]bool{}, operators: map[uint32]bool{}, types: map[uint32]bool{},
+		conn: conn, inspector: NewInspector(conn), rules: rules,
+		functions: map[uint32]bool{}, operators: map[uint32]bool{}, types: map[uint32]bool{},
 		relations: map[uint32]*relation{}, mentions: map[uint32]int{}, used: map[uint32]map[int64]bool{},
 		functionNames: map[uint32]string{},
 	}

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/cloakroom/cloakroom/internal/sql/analysis"
 	"github.com/cloakroom/cloakroom/internal/sql/clue"
 	"github.com/cloakroom/cloakroom/internal/sql/plan"
 )
@@ -26,7 +27,7 @@ type clues struct {
 // none of them, since all its results will be read later.
 func (f *follower) updateClues(ctx context.Context, commits []*commit, before *past) []clue.Tag {
 	c := clues{
-		lookups: lookups{home: f.home, past: before, answers: map[string][][]*string{}},
+		lookups: lookups{home: f.home, past: before, inspector: analysis.NewInspector(f.conn), answers: map[string][][]*string{}},
 		epoch:   f.epoch.Load(), streamed: map[uint32]tableChanges{},
 	}
 	for _, commit := range commits {

@@ -12,6 +12,7 @@ import (
 	"github.com/jackc/pgx/v5"
 	"github.com/jackc/pgx/v5/pgconn"
 
+	"github.com/cloakroom/cloakroom/internal/sql/analysis"
 	"github.com/cloakroom/cloakroom/internal/sql/canon"
 	"github.com/cloakroom/cloakroom/internal/sql/plan"
 )
@@ -33,9 +34,10 @@ var typeNames = map[canon.Family]string{
 
 // lookups are those of one round.
 type lookups struct {
-	home     *Home
-	past     *past
-	deadline time.Time
+	home      *Home
+	past      *past
+	inspector *analysis.Inspector
+	deadline  time.Time
 	// answers lets watches share a lookup.
 	answers map[string][][]*string
 }
@@ -67,7 +69,7 @@ func keyOf(row plan.Row, probes []probe) (key []string, ok bool) {
 
 // matching selects at most limit rows for the key that begins at place i of $1.
 func matching(source plan.Source, probes []probe, list string, limit int) string {
-	var conditions []string
+	conditions := []string{sameTableSQL}
 	for n, p := range probes {
 		conditions = append(conditions, fmt.Sprintf("%s %s $1[k.i + %d]::%s", quoted(p.column.Name), p.operator, n, typeNames[p.column.Family]))
 	}
@@ -84,7 +86,8 @@ func (l *lookups) rows(ctx context.Context, source plan.Source, probes []probe, 
 		values = append(values, fmt.Sprintf(
 			"CASE WHEN pg_column_size(%[1]s) > %[2]d THEN '' WHEN num_nulls(%[1]s) = 0 THEN left(concat('v', %[1]s), %[2]d) END", quoted(column), maxValue))
 	}
-	answer, ok := l.ask(ctx, source, matching(source, probes, "ARRAY["+strings.Join(values, ", ")+"] found", limit), keys)
+	subquery := matching(source, probes, "ARRAY["+strings.Join(values, ", ")+"] found", limit)
+	answer, ok := l.ask(ctx, lookup{source: source, probes: probes, columns: columns}, subquery, keys)
 	byKey := make([][]plan.Row, len(keys))
 	for _, found := range answer {
 		row := plan.Row{}
@@ -103,7 +106,8 @@ func (l *lookups) rows(ctx context.Context, source plan.Source, probes []probe, 
 
 // counts returns, for each key, how many rows match, up to limit.
 func (l *lookups) counts(ctx context.Context, source plan.Source, probes []probe, keys [][]string, limit int) (_ []int, ok bool) {
-	answer, ok := l.ask(ctx, source, "(SELECT ARRAY[k.i::text, count(*)::text] found FROM "+matching(source, probes, "", limit)+" m)", keys)
+	subquery := "(SELECT ARRAY[k.i::text, count(*)::text] found FROM " + matching(source, probes, "", limit) + " m)"
+	answer, ok := l.ask(ctx, lookup{source: source, probes: probes}, subquery, keys)
 	byKey := make([]int, len(keys))
 	for _, found := range answer {
 		byKey[(number(found[0])-1)/len(probes)] = number(found[1])
@@ -116,17 +120,17 @@ func number(text *string) int {
 	return n
 }
 
-// ask runs a subquery for each key. If it fails, the caller must drop more.
-func (l *lookups) ask(ctx context.Context, source plan.Source, subquery string, keys [][]string) (answer [][]*string, ok bool) {
+// ask completes a lookup that runs a subquery for each key, and makes it. If that
+// fails, the caller must drop more.
+func (l *lookups) ask(ctx context.Context, wanted lookup, subquery string, keys [][]string) (answer [][]*string, ok bool) {
 	if len(keys) == 0 {
 		return nil, true
 	}
-	var flat []string
 	for _, key := range keys {
-		flat = append(flat, key...)
+		wanted.keys = append(wanted.keys, key...)
 	}
-	query := fmt.Sprintf("SELECT found FROM generate_series(1, cardinality($1), %d) k(i), LATERAL %s r LIMIT %d", len(keys[0]), subquery, maxLookupRows)
-	name := query + "\x00" + strings.Join(flat, "\x00")
+	wanted.sql = fmt.Sprintf("SELECT found FROM generate_series(1, cardinality($1), %d) k(i), LATERAL %s r LIMIT %d", len(keys[0]), subquery, maxLookupRows)
+	name := wanted.sql + "\x00" + strings.Join(wanted.keys, "\x00")
 	if answer, ok = l.answers[name]; ok {
 		return answer, true
 	}
@@ -141,13 +145,14 @@ func (l *lookups) ask(ctx context.Context, source plan.Source, subquery string, 
 		err = errNoTime
 	default:
 		l.home.lookups.Add(1)
-		if answer, err = l.past.look(ctx, source, query, flat); len(answer) == maxLookupRows {
+		answer, err = l.past.look(ctx, l.inspector, wanted)
+		if len(answer) == maxLookupRows {
 			err = errTooMuch
 		}
 	}
 	if err != nil {
 		l.home.failedLookups.Add(1)
-		slog.Debug("a lookup failed, so more results are dropped", "table", source.Name, "reason", reasonOf(err))
+		slog.Debug("a lookup failed, so more results are dropped", "table", wanted.source.Name, "reason", reasonOf(err))
 		return nil, false
 	}
 	l.answers[name] = answer

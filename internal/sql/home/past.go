@@ -8,7 +8,6 @@ import (
 	"github.com/jackc/pgx/v5"
 
 	"github.com/cloakroom/cloakroom/internal/sql/install"
-	"github.com/cloakroom/cloakroom/internal/sql/plan"
 )
 
 const (
@@ -19,29 +18,7 @@ const (
 	silenceTime = 3 * lookupTime
 	// reconnectInterval spaces the tries at a server that has no connection to spare.
 	reconnectInterval = time.Second
-	maxLookupBytes    = 16 << 20
 )
-
-// lookupFunctionSQL runs lookups without home's privileges, since the owner of a
-// table can have the planner run code. It then checks, under the lookup's lock, for
-// the DDL that an old snapshot does not hide: a rewrite or TRUNCATE makes the table
-// look empty, and a name may have passed to another table or column.
-const lookupFunctionSQL = `
-SET session_replication_role = replica;
-CREATE FUNCTION pg_temp.cloakroom_look(relation oid, name text, lookup text, keys text[]) RETURNS SETOF text[]
-LANGUAGE plpgsql STABLE SECURITY DEFINER AS $$
-BEGIN
-	RETURN QUERY EXECUTE lookup USING keys;
-	IF to_regclass(name) IS DISTINCT FROM relation
-		OR NOT EXISTS (SELECT FROM pg_class WHERE oid = relation AND relfilenode = pg_relation_filenode(relation))
-		OR EXISTS (SELECT FROM pg_attribute WHERE attrelid = relation AND attnum > 0 AND NOT attisdropped
-			AND (pg_identify_object_as_address('pg_class'::regclass, relation, attnum)).object_names[3] <> attname)
-	THEN
-		RAISE 'the table has changed since the snapshot';
-	END IF;
-END $$;
-ALTER FUNCTION pg_temp.cloakroom_look OWNER TO pg_read_all_data;
-RESET session_replication_role`
 
 const holdSQL = `BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY; ` + snapshotSQL + `; SAVEPOINT held`
 
@@ -61,6 +38,8 @@ type past struct {
 	// the tables of later ones may have had writes that the stream never told of.
 	epoch  *epoch
 	newest uint64
+	// busy has the time at which a table's lock was last refused.
+	busy map[uint32]time.Time
 }
 
 // hold begins a snapshot. Without one, the next round only drops more.
@@ -90,30 +69,27 @@ func (p *past) connect(ctx context.Context) (ok bool) {
 	if time.Since(p.tried) < reconnectInterval {
 		return false
 	}
-	p.tried = time.Now()
+	p.tried, p.busy = time.Now(), map[uint32]time.Time{}
 	config := install.OwnSession(p.database)
 	for name, value := range map[string]string{
 		"lock_timeout": "10ms", "statement_timeout": lookupTime.String(),
 		// A home that is stuck must not hold back vacuum.
 		"idle_in_transaction_session_timeout": senderTimeout,
 		"enable_seqscan":                      "off", "max_parallel_workers_per_gather": "0",
-		"constraint_exclusion": "off", "row_security": "off",
+		// The planner would evaluate parts of CHECK constraints and partition keys.
+		"constraint_exclusion": "off",
+		"row_security":         "off", "gin_fuzzy_search_limit": "0",
 	} {
 		config.RuntimeParams[name] = value
 	}
 	var err error
-	if p.conn, err = pgx.ConnectConfig(ctx, config); err != nil {
-		return false
-	}
-	if _, err = p.conn.Exec(ctx, lookupFunctionSQL); err != nil {
-		p.close()
-	}
+	p.conn, err = pgx.ConnectConfig(ctx, config)
 	return err == nil
 }
 
 func (p *past) serves(e *epoch, w *watch) bool { return p.epoch == e && w.id <= p.newest }
 
-// release lets go of the snapshot, and of the locks that lookups took.
+// release lets go of the snapshot.
 func (p *past) release(ctx context.Context) {
 	if p.epoch != nil {
 		p.epoch = nil
@@ -130,29 +106,8 @@ func (p *past) run(ctx context.Context, command string) {
 }
 
 func (p *past) close() {
-	if p.epoch = nil; p.conn != nil {
+	p.epoch = nil
+	if p.conn != nil {
 		hangUp(p.conn)
 	}
-}
-
-// look runs a query whose one parameter is keys, and whose rows are arrays of text.
-func (p *past) look(ctx context.Context, source plan.Source, query string, keys []string) (found [][]*string, err error) {
-	limited, cancel := context.WithTimeout(ctx, silenceTime)
-	defer cancel()
-	var (
-		row  []*string
-		size int
-	)
-	rows, _ := p.conn.Query(limited, `SELECT pg_temp.cloakroom_look($1, $2, $3, $4)`, source.OID, source.Name, query, keys)
-	_, err = pgx.ForEachRow(rows, []any{&row}, func() error {
-		if size += len(rows.RawValues()[0]); size > maxLookupBytes {
-			return errTooMuch
-		}
-		found, row = append(found, row), nil
-		return nil
-	})
-	if err != nil {
-		p.run(ctx, "ROLLBACK TO held")
-	}
-	return found, err
 }

@@ -141,6 +141,12 @@ func (s *Server) Start(ctx context.Context, settings ...string) error {
 	return fmt.Errorf("PostgreSQL did not start: %w: %s", ctx.Err(), output)
 }
 
+// Log returns what the server has logged since it was last started.
+func (s *Server) Log() (string, error) {
+	text, err := os.ReadFile(filepath.Join(s.dir, "log"))
+	return string(text), err
+}
+
 // Crash stops the server without a checkpoint.
 func (s *Server) Crash() {
 	if s.server != nil {
