@@ -23,7 +23,7 @@ const trapSQL = `
 CREATE FUNCTION public.trap(place text) RETURNS bool IMMUTABLE LANGUAGE plpgsql SET search_path = pg_catalog AS $$
 BEGIN
 	IF session_user <> '%[1]s' THEN
-		RAISE WARNING 'trap of %[1]s: %% ran as %%', place, current_user;
+		RAISE WARNING 'trap of %[1]s: %% ran as %% in a session of %%', place, current_user, session_user;
 	END IF;
 	RETURN true;
 END $$`
@@ -58,7 +58,7 @@ func (o owner) wantNoTrapSprung() {
 		_, sprung, found := strings.Cut(line, "WARNING:  trap of "+o.role+": ")
 		if found && !reported[sprung] {
 			reported[sprung] = true
-			o.t.Errorf("the owner's code in %s, want it to run only as %s", strings.TrimSpace(sprung), o.role)
+			o.t.Errorf("the owner's code in %s, want it to run only in those of %s", strings.TrimSpace(sprung), o.role)
 		}
 	}
 }
