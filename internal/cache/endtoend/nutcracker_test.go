@@ -12,7 +12,7 @@ import (
 	"github.com/cloakroom/cloakroom/internal/cache/cachetest"
 )
 
-func startNutcracker(t *testing.T, servers []*cachetest.Server) (socket string) {
+func startNutcracker(t *testing.T, servers []*cachetest.Server, eject bool) (socket string) {
 	t.Helper()
 	nutcracker := cachetest.Require(t, "nutcracker")
 	dir := t.TempDir()
@@ -20,7 +20,7 @@ func startNutcracker(t *testing.T, servers []*cachetest.Server) (socket string) 
 	config := "pool:\n  listen: " + socket + `
   distribution: ketama
   hash: md5
-  auto_eject_hosts: true
+  auto_eject_hosts: ` + strconv.FormatBool(eject) + `
   server_failure_limit: 1
   server_retry_timeout: 600000
   servers:
@@ -52,7 +52,7 @@ func countHits(c *cachetest.Client) (hits int) {
 func TestThreeServersBehindNutcracker(t *testing.T) {
 	t.Parallel()
 	servers := []*cachetest.Server{cachetest.StartServer(t), cachetest.StartServer(t), cachetest.StartServer(t)}
-	c := cachetest.Dial(t, startNutcracker(t, servers))
+	c := cachetest.Dial(t, startNutcracker(t, servers, true))
 	fill(c)
 	if hits := countHits(c); hits != itemCount {
 		t.Fatalf("%d hits of %d", hits, itemCount)

@@ -45,7 +45,9 @@ func (s *Session) anonymousText(in []byte) (consumed int) {
 	size, ok := parseSize(w.at(4))
 	if !ok || !w.is(0, "set") || size > maxCredentials {
 		s.reply(errAnonymous)
-		s.hungUp = ok && size > maxCredentials
+		if w.announcesValue() || w.isQuiet() {
+			s.loseTrack()
+		}
 		return lineSize
 	}
 	end := lineSize + size + 2
@@ -57,12 +59,17 @@ func (s *Session) anonymousText(in []byte) (consumed int) {
 	switch user, password, paired := bytes.Cut(token, []byte(" ")); {
 	case !terminated:
 		s.reply("CLIENT_ERROR bad command line termination")
+		s.loseTrack()
 	case !paired:
 		s.reply("CLIENT_ERROR bad authentication token format")
 	case s.logIn(user, password):
+		s.noreply = w.isQuiet()
 		s.reply("STORED")
 	default:
 		s.reply(errCredentials)
+	}
+	if s.anonymous && w.isQuiet() {
+		s.loseTrack()
 	}
 	return end
 }
@@ -75,8 +82,8 @@ func (s *Session) anonymousBinary(in []byte) (consumed int) {
 	p := packet{operation: operations[in[1]], opcode: in[1], opaque: binary.BigEndian.Uint32(in[12:])}
 	if in[0] == requestMagic && (!p.isSASL() || binary.BigEndian.Uint16(in[2:]) > maxCredentials) {
 		s.refuse(&p, statusForbidden)
-		s.hungUp = true
-		return 0
+		s.loseTrack()
+		return headerSize
 	}
 	return s.binaryRequest(in)
 }
@@ -88,7 +95,7 @@ func (s *Session) binarySASL(p *packet, in []byte, valueStart int) (consumed int
 	}
 	if p.valueSize > maxCredentials {
 		s.refuse(p, statusForbidden)
-		s.hungUp = true
+		s.loseTrack()
 		return valueStart
 	}
 	end := valueStart + int(p.valueSize)

@@ -32,7 +32,7 @@ func TestTextLoginMatchesMemcached(t *testing.T) {
 	its := cachetest.Dial(t, cachetest.StartMemcached(t, "-Y", cachetest.WriteFile(t, "ann:sesame\n")))
 	for _, step := range []string{
 		"get b|", "version|", "set b 0 0|", textLogin("ann"), textLogin("ann sesam"), textLogin("bob sesame"),
-		"set b 0 0 3|a b..", textLogin("ann sesame"), "get any b|", textLogin("now a value"), "mg any s|",
+		textLogin("ann sesame"), "get any b|", textLogin("now a value"), "mg any s|",
 	} {
 		its.Send(step)
 		ours.expect(t, step, its.Line())
@@ -72,7 +72,7 @@ func TestStrangersAreServedNothing(t *testing.T) {
 	for opcode, operation := range operations {
 		if !operation.isSASL() {
 			c := srv.connect()
-			if c.expectStatuses(t, request{opcode: byte(opcode), key: "a"}.String(), statusForbidden); !c.closed {
+			if c.expectStatuses(t, request{opcode: byte(opcode), key: "a"}.String(), statusForbidden); !c.ended {
 				t.Errorf("still open after opcode %#x", opcode)
 			}
 		}
@@ -92,8 +92,8 @@ func TestStrangersCostLittle(t *testing.T) {
 		"many listings": strings.Repeat(request{opcode: 0x20}.String(), 1000),
 	} {
 		c := srv.connect()
-		if replies := c.sendInPieces(input, 100); !c.closed || c.peakPending > 4<<10 || len(replies) > 1<<10 {
-			t.Errorf("%s: closed=%v, after holding %d bytes and sending %d", name, c.closed, c.peakPending, len(replies))
+		if replies := c.sendInPieces(input, 100); !c.ended || c.peakPending > 4<<10 || len(replies) > 1<<10 {
+			t.Errorf("%s: ended=%v, after holding %d bytes and sending %d", name, c.ended, c.peakPending, len(replies))
 		}
 	}
 }

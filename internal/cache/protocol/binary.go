@@ -14,8 +14,8 @@ func (s *Session) binaryRequest(in []byte) (consumed int) {
 		return 0
 	}
 	if in[0] != requestMagic {
-		s.hungUp = true
-		return 0
+		s.loseTrack()
+		return headerSize
 	}
 	keyStart := headerSize + int(in[4])
 	keyEnd := keyStart + int(binary.BigEndian.Uint16(in[2:]))
@@ -32,13 +32,18 @@ func (s *Session) binaryRequest(in []byte) (consumed int) {
 		valueSize: headerSize + int64(binary.BigEndian.Uint32(in[8:])) - int64(keyEnd),
 	}
 
+	if s.phase == muted && !p.isQuietWrite() {
+		s.finished = true
+	}
 	switch {
 	case p.valueSize < 0:
 		s.refuse(&p, statusUnknown)
-		s.hungUp = true
+		s.loseTrack()
 	case len(p.key) > store.MaxKeySize || !p.wellFormed():
 		s.refuse(&p, statusInvalid)
-		s.hungUp = true
+		s.loseTrack()
+	case s.withholdsPacket(&p):
+		s.skip = p.valueSize
 	case p.action == doWrite:
 		return s.binaryWrite(&p, in, keyEnd)
 	case p.action == doScan:

@@ -29,6 +29,11 @@ const (
 	statusInternal    status = 0x84
 )
 
+// isError is false for success, and for the ordinary ways in which a condition is not met.
+func (s status) isError() bool {
+	return s != statusOK && s != statusNotFound && s != statusExists && s != statusNotStored
+}
+
 var statusTexts = [...]string{
 	statusNotFound:  "Not found",
 	statusExists:    "Data exists for key.",
@@ -77,6 +82,9 @@ func (s *Session) succeed(p *packet, cas uint64) {
 
 func (s *Session) respondText(p *packet, code status, text string) {
 	s.out = append(p.appendHeader(s.out, response{status: code, valueSize: len(text)}), text...)
+	if p.quiet && code.isError() {
+		s.mute()
+	}
 }
 
 func (s *Session) refuse(p *packet, code status) { s.respondText(p, code, statusTexts[code]) }
@@ -100,5 +108,6 @@ func (s *Session) conclude(p *packet, cas uint64, err error) {
 		s.refuse(p, statusNoMemory)
 	case broken:
 		s.respondText(p, statusInternal, cause(err))
+		s.storeFailed = true
 	}
 }

@@ -34,6 +34,10 @@ type operation struct {
 
 func (o operation) isSASL() bool { return o.action == doListMechanisms || o.action == doAuthenticate }
 
+func (o operation) isQuietWrite() bool {
+	return o.quiet && o.action != doGet && o.action != doGetAndTouch
+}
+
 var operations = [256]operation{
 	0x00: {action: doGet},
 	0x01: {action: doWrite, mode: verb.Set},

@@ -37,7 +37,7 @@ func TestEndlessInputIsBounded(t *testing.T) {
 			client := srv.connect()
 			got := client.send(c.start)
 			piece := strings.Repeat(c.repeated, (32<<10)/len(c.repeated))
-			for sent := 0; sent <= maxRetrievalLine && !client.closed; sent += len(piece) {
+			for sent := 0; sent <= maxRetrievalLine+maxDiscarded+len(piece) && !client.closed; sent += len(piece) {
 				got += client.send(piece)
 			}
 			if client.session.binding == Binary {
@@ -55,15 +55,13 @@ func TestEndlessInputIsBounded(t *testing.T) {
 
 func TestUnfinishedLineLimit(t *testing.T) {
 	c := smallServer(t).connect()
-	if c.send(strings.Repeat("x", maxAwaitedLine)); c.closed {
+	if c.send(strings.Repeat("x", maxAwaitedLine)); c.ended {
 		t.Fatal("closed too early")
 	}
-	if c.send("x"); !c.closed {
+	if c.send("x"); !c.ended {
 		t.Fatal("still open")
 	}
-	if n, replies, next := c.session.Process([]byte("mn\r\n"), nil); n != 0 || len(replies) != 0 || next != Hangup {
-		t.Fatalf("served %q after hanging up", replies)
-	}
+	c.expect(t, "|mn|", "")
 }
 
 func TestMultiGetBeyondTheBuffer(t *testing.T) {

@@ -54,7 +54,8 @@ type client struct {
 	session *Session
 	pending []byte
 	out     []byte
-	closed  bool
+	// ended means that no more replies will come, and closed that no more is read either.
+	ended, closed bool
 	// The most that was ever left unconsumed, and ever returned by one call.
 	peakPending, peakReplies int
 }
@@ -65,6 +66,7 @@ func (c *client) feed(input []byte, receive func(replies []byte)) {
 		var consumed int
 		consumed, c.out, next = c.session.Process(c.pending, c.out[:0])
 		c.pending, c.closed = c.pending[consumed:], next == Hangup
+		c.ended = c.ended || c.closed || next == HalfClose
 		c.peakReplies = max(c.peakReplies, len(c.out))
 		receive(c.out)
 	}

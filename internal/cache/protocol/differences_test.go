@@ -36,7 +36,7 @@ func TestTextDifferences(t *testing.T) {
 }
 
 func TestBinaryStreamStaysInStep(t *testing.T) {
-	c, noop := defaultServer(t).connect(), request{opcode: 0x0a}.String()
+	c := defaultServer(t).connect()
 	c.expectStatuses(t, request{opcode: 0x55, extras: "e", key: "k", value: "v"}.String()+noop, statusUnknown, statusOK)
 	c.expectStatuses(t, request{opcode: 0x1c, extras: be32(0), key: "k", value: "v"}.String()+noop, statusNotFound, statusOK)
 	if got := c.expectStatuses(t, request{opcode: 0x0b}.String(), statusOK)[0].body; got != Version {

@@ -58,7 +58,9 @@ func TestTamperingInText(t *testing.T) {
 	} {
 		t.Run(input[:min(len(input), 20)], func(t *testing.T) {
 			srv := tamperedServer(t)
-			srv.connect().expect(t, input+"mn|", want+"MN|")
+			c := srv.connect()
+			c.expect(t, input, want)
+			c.expect(t, "mn|", choose(strings.Contains(input, " q"), "", "MN|"))
 			expectAlarmAndRecovery(t, srv)
 		})
 	}
@@ -73,7 +75,11 @@ func TestTamperingInBinary(t *testing.T) {
 		t.Run(fmt.Sprintf("opcode %#x", r.opcode), func(t *testing.T) {
 			srv := tamperedServer(t)
 			r.key = "a"
-			answers := srv.connect().expectStatuses(t, r.String()+request{opcode: 0x0a}.String(), statusInternal, statusOK)
+			c := srv.connect()
+			answers := c.expectStatuses(t, r.String(), statusInternal)
+			if !operations[r.opcode].quiet {
+				c.expectStatuses(t, noop, statusOK)
+			}
 			if answers[0].body != "integrity check failed" {
 				t.Fatalf("the body is %q", answers[0].body)
 			}
@@ -88,7 +94,7 @@ func TestUnexpectedErrorsTakeOneLine(t *testing.T) {
 		fmt.Errorf("shard 3: %w", integrity.ErrTampered):               "SERVER_ERROR integrity check failed",
 		fmt.Errorf("%w: %w", store.ErrNotFound, integrity.ErrTampered): "SERVER_ERROR integrity check failed",
 	} {
-		if got := textReply(err, "OK"); got != want {
+		if got := new(Session).textReply(err, "OK"); got != want {
 			t.Errorf("%q is sent as %q", err, got)
 		}
 	}
@@ -110,7 +116,7 @@ func TestFullCacheWithoutEviction(t *testing.T) {
 
 	c.expect(t, "stats reset|"+sized("replace a 0 0", size, "")+"mg a|", "RESET|"+errNoSpace+"|HD|")
 	c.expect(t, sized("set b 0 0", size, "")+"mg b|", errNoSpace+"|EN|")
-	c.expect(t, sized("ms c", size, " q MR")+"mg c|", errNoSpace+"|EN|")
+	c.expect(t, sized("ms c", size, " MR")+"mg c|", errNoSpace+"|EN|")
 	value := strings.Repeat("x", size)
 	b := srv.connect()
 	b.expectStatuses(t, binarySet("d", value, 0)+binaryGet("d"), statusNoMemory, statusNotFound)

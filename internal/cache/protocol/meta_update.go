@@ -48,6 +48,13 @@ func (s *Session) metaSet(w *words, in []byte, lineSize int) (consumed int) {
 	size, ok := parseSize(w.at(2))
 	if problem != "" || !ok {
 		s.reply(choose(problem != "", problem, errFormat))
+		if w.announcesValue() {
+			s.loseTrack()
+		}
+		return lineSize
+	}
+	if s.withholdsLine(w) {
+		s.skipValue(size)
 		return lineSize
 	}
 
@@ -58,7 +65,7 @@ func (s *Session) metaSet(w *words, in []byte, lineSize int) (consumed int) {
 	}
 	// Unlike the classic commands, ms drops the old value in every mode.
 	if problem == "" && !s.fits(m.key, int64(size), m.clientFlags) {
-		problem = textReply(s.refuseOversized(m.key, true), "")
+		problem = s.textReply(s.refuseOversized(m.key, true), "")
 	}
 	if problem != "" {
 		s.refuseValue(size, problem)
@@ -102,7 +109,7 @@ func (s *Session) metaWrite(m *metaRequest, write *verb.Write) {
 		if outcomeOf(err) == noSpace && write.Mode != verb.Set {
 			err = verb.Abandon(s.store, m.key, err)
 		}
-		s.reply(textReply(err, ""))
+		s.reply(s.textReply(err, ""))
 		return
 	}
 	s.out = append(s.out, status...)
@@ -151,7 +158,7 @@ func (s *Session) metaDelete(w *words) {
 
 	switch status := metaStatus(err); {
 	case status == "":
-		s.reply(textReply(err, ""))
+		s.reply(s.textReply(err, ""))
 	case err != nil:
 		s.counts[deleteMisses]++
 		s.replyStatus(status, &m)
@@ -180,7 +187,7 @@ func (s *Session) metaArithmetic(w *words) {
 	})
 	switch status := metaStatus(err); {
 	case status == "":
-		s.reply(choose(outcomeOf(err) == noSpace, errCountSpace, textReply(err, "")))
+		s.reply(choose(outcomeOf(err) == noSpace, errCountSpace, s.textReply(err, "")))
 	case err != nil:
 		s.replyStatus(status, &m)
 	case result.Created || !m.has('q'):

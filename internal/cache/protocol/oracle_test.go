@@ -40,14 +40,17 @@ func onBothIndexes(t *testing.T, test func(*testing.T, twins)) {
 // servers' replies comparable.
 type dialect struct {
 	marker, markerReply string
-	normalise           func(t testingT, reply string, seen *versions) string
+	// refusal finds an error in a normalised reply.
+	refusal   *regexp.Regexp
+	normalise func(t testingT, reply string, seen *versions) string
 }
 
 var (
-	textDialect   = dialect{"md end-of-step k\r\n", "NF kend-of-step\r\n", normaliseText}
+	textDialect   = dialect{"md end-of-step k\r\n", "NF kend-of-step\r\n", regexp.MustCompile(`ERROR`), normaliseText}
 	binaryDialect = dialect{
 		marker:      strings.Replace(request{opcode: 0x0a}.String(), "opaq", "DONE", 1),
 		markerReply: "\x81\x0a" + strings.Repeat("\x00", 10) + "DONE" + be64(0),
+		refusal:     regexp.MustCompile(`\[81[0-9a-f]{10}00(03|06|20|82)`),
 		normalise:   normaliseBinary,
 	}
 )
@@ -93,14 +96,23 @@ func (d *duet) compare(t testingT, key string, build func(*versions) string) {
 	ours += d.client.send(filler + d.marker)
 	its, closed := d.ask(t, build(&d.itsCAS)+filler)
 
+	ended := d.client.ended
 	ours, its = d.normalise(t, ours, &d.ourCAS), d.normalise(t, its, &d.itsCAS)
-	if ours != its || closed != d.client.closed {
-		t.Fatalf("%s\n     ours %s closed=%v\nmemcached %s closed=%v",
-			brief(input), brief(ours), d.client.closed, brief(its), closed)
+	agree := ours == its && ended == closed
+	endedEarly := ended && !closed
+	if endedEarly {
+		// We end a conversation after some errors, where memcached goes on.
+		agree = strings.HasPrefix(its, ours) && (d.refusal.MatchString(its) || strings.Contains(input, "noreply"))
 	}
-	if closed {
+	if !agree {
+		t.Fatalf("%s\n     ours %s ended=%v\nmemcached %s closed=%v", brief(input), brief(ours), ended, brief(its), closed)
+	}
+	if ended {
 		d.close()
 		d.dial(t)
+	}
+	if endedEarly {
+		d.client.send(d.marker) // memcached has counted it
 	}
 }
 

@@ -106,9 +106,8 @@ func anyMetaRequest(t *rapid.T) (key, input string) {
 	for _, letter := range rapid.SliceOfNDistinct(rapid.SampledFrom([]byte(letters)), 0, 6, rapid.ID).Draw(t, "flags") {
 		line += " " + string(letter) + anyToken(t, name, letter)
 	}
-	// memcached forgets an ma's T when the number grows, so bring the two back in step.
-	if name == "ma" && strings.Contains(line, " T") {
-		line, data = strings.Replace(line, " T-1", " T0", 1), "touch "+key+" 2000|"
+	if name == "ma" {
+		line = strings.Replace(line, " T-1", " T0", 1) // the item has to outlive the step
 	}
 	return key, garble(t, line) + "|" + data
 }
@@ -205,6 +204,10 @@ func TestRandomMetaMatchesMemcached(t *testing.T) {
 	compareRandom(t, textDialect, func(t *rapid.T, d *duet) {
 		key, input := anyMetaRequest(t)
 		d.compareText(t, key, input)
+		// memcached forgets an ma's T when the number grows, so bring the two back in step.
+		if strings.HasPrefix(input, "ma ") && strings.Contains(input, " T") {
+			d.compareText(t, key, "touch "+key+" 2000|")
+		}
 	})
 }
 

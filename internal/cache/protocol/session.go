@@ -13,6 +13,9 @@ const (
 	NeedInput Next = iota
 	// Drain asks for another call, even with no new input.
 	Drain
+	// HalfClose asks for the sending side of the connection to be closed, and then
+	// for more bytes. It comes at most once, and no reply follows it.
+	HalfClose
 	// Hangup asks for the connection to be closed.
 	Hangup
 )
@@ -34,6 +37,7 @@ type Session struct {
 	retrieval retrieval
 	noreply   bool
 	hungUp    bool
+	ending
 	// anonymous means that the session has yet to authenticate.
 	anonymous bool
 	refusals  int
@@ -75,6 +79,9 @@ func (s *Session) Process(in, out []byte) (consumed int, replies []byte, next Ne
 			n = s.timedStep(in[consumed:])
 		}
 		consumed += n
+		if s.storeFailed {
+			s.muteIfInBatch(len(in) - consumed)
+		}
 		s.counts[bytesRead] += uint64(n)
 		s.counts[bytesWritten] += uint64(len(s.out) - before)
 		if n == 0 {
@@ -85,8 +92,11 @@ func (s *Session) Process(in, out []byte) (consumed int, replies []byte, next Ne
 			break
 		}
 	}
-	if s.hungUp {
+	switch {
+	case s.hungUp:
 		next = Hangup
+	case s.finished && !s.halfClosed && next == NeedInput:
+		next, s.halfClosed = HalfClose, true
 	}
 	s.published.set(&s.counts)
 	replies, s.out = s.out, nil
@@ -100,6 +110,13 @@ func (s *Session) Want() int { return s.want }
 // step makes one piece of progress on in, which is not empty, and returns how
 // many bytes it used: 0 if it needs more.
 func (s *Session) step(in []byte) int {
+	if s.phase != answering {
+		return s.endingStep(in)
+	}
+	return s.requestStep(in)
+}
+
+func (s *Session) requestStep(in []byte) int {
 	if s.skip > 0 {
 		n := min(s.skip, int64(len(in)))
 		s.skip -= n

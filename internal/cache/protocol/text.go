@@ -48,12 +48,20 @@ func (s *Session) textRequest(in []byte) (consumed int) {
 		return s.startRetrieval(r, in, line, nameEnd)
 	}
 	if size > maxLine {
-		s.hungUp = true
-		return 0
+		s.loseTrack()
+		return size
 	}
 	var w words
 	w.split(line)
-	return s.textCommand(&w, in, size)
+	if s.phase == muted && !w.isQuietWrite() {
+		s.finished = true
+	}
+	replyStart := len(s.out)
+	consumed = s.textCommand(&w, in, size)
+	if isErrorLine(s.out[replyStart:]) && w.isQuiet() {
+		s.mute()
+	}
+	return consumed
 }
 
 func (s *Session) unfinishedLine(in, window []byte) (consumed int) {
@@ -63,8 +71,8 @@ func (s *Session) unfinishedLine(in, window []byte) (consumed int) {
 	}
 	r, nameEnd := retrievalIn(window[:maxAwaitedLine])
 	if !r.open || window[nameEnd] != ' ' {
-		s.hungUp = true
-		return 0
+		s.loseTrack()
+		return len(window)
 	}
 	if len(window) < s.handler.itemLimit+maxLine {
 		return 0
@@ -91,6 +99,16 @@ func (s *Session) textCommand(w *words, in []byte, size int) (consumed int) {
 		return s.textStore(verb.Swap, w, in, size)
 	case "ms":
 		return s.metaSet(w, in, size)
+	}
+	if !s.withholdsLine(w) {
+		s.lineCommand(w)
+	}
+	return size
+}
+
+// lineCommand runs a command that has no value after its line.
+func (s *Session) lineCommand(w *words) {
+	switch string(w.at(0)) {
 	case "mg":
 		s.metaGet(w)
 	case "md":
@@ -112,7 +130,6 @@ func (s *Session) textCommand(w *words, in []byte, size int) (consumed int) {
 	default:
 		s.textAdmin(w)
 	}
-	return size
 }
 
 // reply sends a line. Under noreply not even an error is sent: the client
@@ -124,7 +141,7 @@ func (s *Session) reply(line string) {
 }
 
 // textReply is the line for an operation that ended in err.
-func textReply(err error, success string) string {
+func (s *Session) textReply(err error, success string) string {
 	switch outcomeOf(err) {
 	case done:
 		return success
@@ -141,8 +158,13 @@ func textReply(err error, success string) string {
 	case noSpace:
 		return errNoSpace
 	default:
-		return serverError(err)
+		return s.failureLine(err)
 	}
 }
 
-func serverError(err error) string { return "SERVER_ERROR " + cause(err) }
+// failureLine is the line for a failure of the store, which it notes unless the
+// line will not be sent.
+func (s *Session) failureLine(err error) string {
+	s.storeFailed = !s.noreply
+	return "SERVER_ERROR " + cause(err)
+}

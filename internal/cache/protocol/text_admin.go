@@ -42,7 +42,7 @@ func (s *Session) textAdmin(w *words) {
 	default:
 		// A web page can make a browser post commands here, after a request line.
 		if w.count > 1 && bytes.HasPrefix(w.at(w.count-1), []byte("HTTP/")) {
-			s.hungUp = true
+			s.loseTrack()
 			return
 		}
 		s.reply(errUnknown)
@@ -76,7 +76,7 @@ func (s *Session) textRefreshCerts(w *words) {
 	if refresh := s.handler.settings.RefreshCerts; refresh == nil {
 		s.reply("Error TLS not enabled")
 	} else {
-		s.reply(textReply(refresh(), "OK"))
+		s.reply(s.textReply(refresh(), "OK"))
 	}
 }
 
@@ -100,7 +100,7 @@ func (s *Session) textFlush(w *words) {
 			return
 		}
 	}
-	s.reply(textReply(s.flush(delay), "OK"))
+	s.reply(s.textReply(s.flush(delay), "OK"))
 }
 
 // textVerbosity runs: verbosity <level> [noreply]
@@ -122,7 +122,7 @@ func (s *Session) textVerbosity(w *words) {
 func (s *Session) textStats(w *words) {
 	switch group := string(w.at(1)); group {
 	case "reset":
-		s.reply(textReply(s.resetStats(), "RESET"))
+		s.reply(s.textReply(s.resetStats(), "RESET"))
 	case "cachedump":
 		s.reply("CLIENT_ERROR stats cachedump not allowed")
 	case "detail":
@@ -136,7 +136,7 @@ func (s *Session) textStats(w *words) {
 		for _, stat := range stats {
 			s.out = fmt.Appendf(s.out, "STAT %s %v\r\n", stat.name, stat.value)
 		}
-		s.reply(textReply(err, "END"))
+		s.reply(s.textReply(err, "END"))
 	}
 }
 

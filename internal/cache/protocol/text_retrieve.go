@@ -43,6 +43,9 @@ func retrievalIn(line []byte) (r retrieval, nameEnd int) {
 // held, before it serves any key.
 func (s *Session) startRetrieval(r retrieval, in, line []byte, nameEnd int) (consumed int) {
 	s.retrieval = r
+	if s.phase == muted {
+		s.finished, s.retrieval.answered = true, true
+	}
 	keys := nameEnd
 	start, end := nextWord(line, nameEnd)
 	if start == end {
@@ -90,7 +93,7 @@ func (s *Session) continueRetrieval(in []byte, from int) (consumed int) {
 		if !r.answered {
 			s.endReply("CLIENT_ERROR line too long")
 		}
-		s.hungUp = true
+		s.loseTrack()
 	}
 	return consumed
 }
@@ -134,7 +137,7 @@ func (s *Session) serveKey(key []byte) {
 	}
 	if err != nil {
 		if !errors.Is(err, store.ErrNotFound) {
-			s.endReply(serverError(err))
+			s.endReply(s.failureLine(err))
 		}
 		return
 	}

@@ -30,6 +30,10 @@ func (s *Session) textStore(mode verb.Mode, w *words, in []byte, lineSize int) (
 	}
 	key, ok := s.keyedCommand(w, count)
 	if !ok {
+		// memcached's own tests go on after a cas that lacks its last word.
+		if mode != verb.Swap || w.count != count-1 {
+			s.loseTrack()
+		}
 		return lineSize
 	}
 	flags, flagsOK := parseUint32(w.at(2))
@@ -39,19 +43,28 @@ func (s *Session) textStore(mode verb.Mode, w *words, in []byte, lineSize int) (
 	if mode == verb.Swap {
 		write.CAS, ok = verb.ParseUint(w.at(5))
 	}
-	if !ok || !flagsOK || !exptimeOK || !sizeOK {
+	othersOK := ok && flagsOK && exptimeOK
+	switch {
+	case othersOK && !sizeOK && !s.noreply && s.phase == answering:
 		s.reply(errFormat)
+		s.phase = doubting
 		return lineSize
-	}
-	if !s.fits(key, int64(size), flags) {
-		s.refuseValue(size, textReply(s.refuseOversized(key, mode == verb.Set), ""))
+	case !othersOK || !sizeOK:
+		s.reply(errFormat)
+		s.loseTrack()
+		return lineSize
+	case s.withholdsLine(w):
+		s.skipValue(size)
+		return lineSize
+	case !s.fits(key, int64(size), flags):
+		s.refuseValue(size, s.textReply(s.refuseOversized(key, mode == verb.Set), ""))
 		return lineSize
 	}
 
 	if write.Value, consumed, ok = s.takeValue(in, lineSize, size); ok {
 		write.Expiry = s.store.Deadline(exptime)
 		_, err := s.write(key, &write)
-		s.reply(textReply(err, "STORED"))
+		s.reply(s.textReply(err, "STORED"))
 	}
 	return consumed
 }
@@ -66,6 +79,7 @@ func (s *Session) takeValue(in []byte, lineSize, size int) (value []byte, consum
 	if in[end] != '\r' || in[end+1] != '\n' {
 		s.counts[cmdSet]++
 		s.reply(errDataChunk)
+		s.loseTrack()
 		return nil, end + 2, false
 	}
 	return in[lineSize:end:end], end + 2, true
@@ -73,8 +87,10 @@ func (s *Session) takeValue(in []byte, lineSize, size int) (value []byte, consum
 
 func (s *Session) refuseValue(size int, line string) {
 	s.reply(line)
-	s.skip = int64(size) + 2
+	s.skipValue(size)
 }
+
+func (s *Session) skipValue(size int) { s.skip = int64(size) + 2 }
 
 // textDelete runs: delete <key> [0] [noreply]
 func (s *Session) textDelete(w *words) {
@@ -95,7 +111,7 @@ func (s *Session) textDelete(w *words) {
 	case len(key) > store.MaxKeySize:
 		s.reply(errFormat)
 	default:
-		s.reply(textReply(s.delete(key, verb.Condition{}), "DELETED"))
+		s.reply(s.textReply(s.delete(key, verb.Condition{}), "DELETED"))
 	}
 }
 
@@ -111,7 +127,7 @@ func (s *Session) textTouch(w *words) {
 		return
 	}
 	_, err := s.touch(key, s.store.Deadline(exptime))
-	s.reply(textReply(err, "TOUCHED"))
+	s.reply(s.textReply(err, "TOUCHED"))
 }
 
 // textCount runs: incr|decr <key> <delta> [noreply]
@@ -130,7 +146,7 @@ func (s *Session) textCount(w *words, down bool) {
 	case outcomeOf(err) == noSpace:
 		s.reply(errCountSpace)
 	case err != nil:
-		s.reply(textReply(err, ""))
+		s.reply(s.textReply(err, ""))
 	case !s.noreply:
 		s.out = append(strconv.AppendUint(s.out, result.Number, 10), '\r', '\n')
 	}

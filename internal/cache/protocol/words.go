@@ -1,6 +1,7 @@
 package protocol
 
 import (
+	"bytes"
 	"math"
 
 	"github.com/cloakroom/cloakroom/internal/cache/verb"
@@ -30,6 +31,34 @@ func (w *words) at(i int) []byte { return w.line[w.spans[i].start:w.spans[i].end
 func (w *words) is(i int, text string) bool { return string(w.at(i)) == text }
 
 func (w *words) endsInNoreply() bool { return w.is(w.count-1, "noreply") }
+
+// isQuiet reports whether the command asks to be spared its usual reply. It looks
+// at the line itself, since a malformed command may have more words than are kept.
+func (w *words) isQuiet() bool {
+	afterKey := w.line[max(w.spans[0].end, w.spans[1].end):]
+	switch string(w.at(0)) {
+	case "mg", "ms", "md", "ma":
+		return bytes.HasSuffix(afterKey, []byte(" q")) || bytes.Contains(afterKey, []byte(" q "))
+	case "flush_all":
+		return w.endsInNoreply()
+	default:
+		return bytes.HasSuffix(bytes.TrimRight(afterKey, " "), []byte(" noreply"))
+	}
+}
+
+func (w *words) isQuietWrite() bool { return w.isQuiet() && !w.is(0, "mg") }
+
+// announcesValue reports whether the command is one that a value follows, and names its size.
+func (w *words) announcesValue() bool {
+	switch string(w.at(0)) {
+	case "set", "add", "replace", "append", "prepend", "cas":
+		return w.count > 4
+	case "ms":
+		return w.count > 2
+	default:
+		return false
+	}
+}
 
 // nextWord finds the first word in text[from:]. It finds an empty one at the
 // end of the line, which for memcached is also at a NUL.

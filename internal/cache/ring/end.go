@@ -111,9 +111,15 @@ func (e *End) wakePeer() {
 	}
 }
 
-// Close ends the ring and its connection. Nothing but HangUp may follow it.
-func (e *End) Close() error {
+// CloseWrite, on the server's end, tells the client that no more replies will come.
+// What the client writes can still be read.
+func (e *End) CloseWrite() error {
 	e.closed.publish(1)
 	e.wakePeer()
-	return errors.Join(e.conn.Close(), unix.Munmap(e.memory))
+	return nil
+}
+
+// Close ends the ring and its connection. Nothing but HangUp may follow it.
+func (e *End) Close() error {
+	return errors.Join(e.CloseWrite(), e.conn.Close(), unix.Munmap(e.memory))
 }

@@ -57,6 +57,10 @@ func (c *connection) answer(replies []byte) (awaits uint32, open bool) {
 	if len(c.unsent) > 0 || c.next == protocol.Drain {
 		return unix.EPOLLOUT, open
 	}
+	if open && c.next == protocol.HalfClose {
+		c.next = protocol.NeedInput
+		open = unix.Shutdown(c.fd, unix.SHUT_WR) == nil
+	}
 	return unix.EPOLLIN, open && c.next != protocol.Hangup
 }
 

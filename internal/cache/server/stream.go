@@ -5,6 +5,7 @@ import (
 	"context"
 	"crypto/tls"
 	"errors"
+	"fmt"
 	"io"
 	"log/slog"
 	"net"
@@ -22,7 +23,7 @@ const (
 )
 
 // Drive serves a session over a blocking stream, until either side hangs up or
-// the stream fails. It closes neither.
+// the stream fails. It closes neither, but it may call the stream's CloseWrite.
 func Drive(stream io.ReadWriter, session *protocol.Session) error {
 	buffer := make([]byte, streamBufferSize)
 	var in, out []byte
@@ -52,8 +53,22 @@ func Drive(stream io.ReadWriter, session *protocol.Session) error {
 				return err
 			}
 		}
+		if next == protocol.HalfClose {
+			if err := closeWrite(stream); err != nil {
+				return err
+			}
+			next = protocol.NeedInput
+		}
 	}
 	return nil
+}
+
+func closeWrite(stream io.Writer) error {
+	half, ok := stream.(interface{ CloseWrite() error })
+	if !ok {
+		return fmt.Errorf("closing only the sending side: %w", errors.ErrUnsupported)
+	}
+	return half.CloseWrite()
 }
 
 func (s *Server) serveStream(ctx context.Context, conn net.Conn, session *protocol.Session) {
@@ -104,3 +119,5 @@ func (w watchedStream) Write(data []byte) (int, error) {
 	w.watchdog.Reset(w.timeout)
 	return w.stream.Write(data)
 }
+
+func (w watchedStream) CloseWrite() error { return closeWrite(w.stream) }
