@@ -28,6 +28,7 @@ const (
 var logLevel slog.LevelVar
 
 func main() {
+	abortOnCrash()
 	slog.SetDefault(slog.New(slog.NewTextHandler(os.Stderr, &slog.HandlerOptions{Level: &logLevel})))
 	ctx, stop := signal.NotifyContext(context.Background(), syscall.SIGINT, syscall.SIGTERM)
 	root := newRootCommand()

@@ -11,7 +11,9 @@ import (
 	"github.com/rogpeppe/go-internal/testscript"
 )
 
-func TestMain(m *testing.M) { testscript.Main(m, map[string]func(){"cloakroom": main}) }
+func TestMain(m *testing.M) {
+	testscript.Main(m, map[string]func(){"cloakroom": main, "crashing-cloakroom": crashingMain})
+}
 
 func TestScripts(t *testing.T) {
 	testscript.Run(t, testscript.Params{
