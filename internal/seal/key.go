@@ -16,7 +16,20 @@ import (
 
 // Key is a secret from which subkeys are derived. It holds no pointers, so it
 // can live in a shared mapping.
-type Key struct{ secret [32]byte }
+type Key struct{ outerWrap }
+
+// The trace of a crash prints the first bytes of each function's arguments, down
+// to a depth of four. These wraps put the secret below that, and take no space.
+type (
+	outerWrap  struct{ middleWrap }
+	middleWrap struct{ innerWrap }
+	innerWrap  struct{ secret [32]byte }
+)
+
+func keyOf(secret []byte) (k Key) {
+	k.secret = [32]byte(secret)
+	return k
+}
 
 // NewKey returns a random key.
 func NewKey() Key {
@@ -31,7 +44,7 @@ func (k Key) Derive(purpose string, number int) Key {
 	if err != nil {
 		panic(err) // only for a length that HKDF cannot give
 	}
-	return Key{secret: [32]byte(secret)}
+	return keyOf(secret)
 }
 
 const redacted = "(secret key)"

@@ -31,7 +31,7 @@ func ReadKeyFile(r io.Reader) (Key, error) {
 		return Key{}, err
 	}
 	if len(data) == keyFileSize {
-		if key := (Key{secret: [32]byte(data[len(keyFileHeader):])}); bytes.Equal(data, keyFile(key)) {
+		if key := keyOf(data[len(keyFileHeader):]); bytes.Equal(data, keyFile(key)) {
 			return key, nil
 		}
 	}
@@ -53,5 +53,5 @@ func ImportKey(text string) (Key, error) {
 	if err != nil || len(secret) != len(Key{}.secret) {
 		return Key{}, errors.New("a key is 64 hexadecimal digits")
 	}
-	return Key{secret: [32]byte(secret)}, nil
+	return keyOf(secret), nil
 }

@@ -5,6 +5,7 @@ import (
 	"encoding/hex"
 	"fmt"
 	"log/slog"
+	"runtime/debug"
 	"strings"
 	"testing"
 )
@@ -99,5 +100,15 @@ func TestAllRunsStayReadable(t *testing.T) {
 		if _, ok := sealer.Open(box, version, 0); !ok || versions.Since(version) != uint64(len(all)-1-version.run()) {
 			t.Errorf("run %d: opened %v, %d versions ago", version.run(), ok, versions.Since(version))
 		}
+	}
+}
+
+//go:noinline
+func traceWith(key Key) (string, Key) { return string(debug.Stack()), key }
+
+func TestATraceShowsNoKey(t *testing.T) {
+	trace, _ := traceWith(keyOf(bytes.Repeat([]byte{0xa7}, 32)))
+	if !strings.Contains(trace, "traceWith(") || strings.Contains(trace, "0xa7,") {
+		t.Errorf("the trace is\n%s\nwant traceWith in it, and no byte of the key", trace)
 	}
 }
