@@ -19,10 +19,11 @@ import (
 type Config struct {
 	// Measurements are the guests to accept. There must be one or more, each like
 	//
-	//	sev-snp:DIGEST:PRODUCT:BOOTLOADER.TEE.SNP.MICROCODE
+	//	sev-snp:DIGEST:PRODUCT:BOOTLOADER.TEE.SNP.MICROCODE[:MITIGATIONS]
 	//	tdx:MRTD:RTMR0:RTMR1:RTMR2:RTMR3
 	//
 	// with digests in hex, Milan or Genoa, and the lowest patch levels to accept.
+	// MITIGATIONS is a mask, such as 0x2, of bits that the mitigation vectors must have.
 	Measurements []string
 	// Certificates are the client's own, for a server that asks for one.
 	Certificates []tls.Certificate

@@ -36,10 +36,11 @@ The server's evidence is verified at the start, and again for each connection.
 That needs HTTPS access to AMD or Intel. If the evidence fails at the start, the
 exit code is 3. A measurement is one of
 
-  sev-snp:DIGEST:PRODUCT:BOOTLOADER.TEE.SNP.MICROCODE
+  sev-snp:DIGEST:PRODUCT:BOOTLOADER.TEE.SNP.MICROCODE[:MITIGATIONS]
   tdx:MRTD:RTMR0:RTMR1:RTMR2:RTMR3
 
-with digests in hex, Milan or Genoa, and the lowest patch levels to accept.`,
+with digests in hex, Milan or Genoa, and the lowest patch levels to accept.
+MITIGATIONS is a mask, such as 0x2, of bits that the mitigation vectors must have.`,
 		Example: `  cloakroom cache connect --server cache.example:11211 --measurement "$MEASUREMENT" --tls-cert client.pem`,
 		RunE:    func(c *cobra.Command, _ []string) error { return t.run(c.Context()) },
 	}

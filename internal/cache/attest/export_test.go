@@ -50,3 +50,5 @@ func Bare(sign func(binding []byte) []byte) (tls.Certificate, error) {
 }
 
 var ParseEvidence = parseEvidence
+
+var EvidenceIn = evidenceIn

@@ -82,6 +82,8 @@ func TestSNPHandshake(t *testing.T) {
 		"debug":               {func(g *guest) { g.Report.Policy |= 1 << 19 }, "debug guest"},
 		"migration":           {func(g *guest) { g.Report.Policy |= 1 << 18 }, "migration agent"},
 		"VMPL":                {func(g *guest) { g.Report.Vmpl = 1 }, "VMPL 1"},
+		"no alias check":      {func(g *guest) { g.Report.PlatformInfo &^= 1 << 5 }, "memory aliases"},
+		"newer platform bits": {func(g *guest) { g.Report.PlatformInfo |= 1 << 6 }, accepted},
 		"old at launch":       {func(g *guest) { g.Report.LaunchTcb -= microcode }, "3.1.20.208, and must"},
 		"old now":             {func(g *guest) { g.Report.CurrentTcb-- }, "2.1.20.209, and must"},
 		"old is committed":    {func(g *guest) { g.Report.CommittedTcb += microcode - 1 }, "2.1.20.209, and must"},
@@ -116,6 +118,27 @@ func TestLevelsCountOnlyForTheirProduct(t *testing.T) {
 	e := attest.Evidence{Platform: "sev-snp", Report: g.Sign(make([]byte, 64)), Product: "Genoa", Signer: g.Signer.Vcek.Raw}
 	g.Vendors.AMD[attest.AMDChain{Product: "Genoa"}] = attest.RealVendors().AMD[attest.AMDChain{Product: "Genoa"}]
 	wantError(t, g.Vendors.Authenticate(e), "AMD does not vouch")
+}
+
+func TestMitigations(t *testing.T) {
+	for name, c := range map[string]struct {
+		launch, current uint64
+		wanted, outcome string
+	}{
+		"none asked for":   {0xb, 0xb, "", accepted},
+		"more than wanted": {0xb, 0xf, ":0x3", accepted},
+		"one missing":      {0xb, 0xb, ":0x12", "mitigations 0x10"},
+		"after the launch": {0x1, 0x3, ":0x2", "mitigations 0x2"},
+		"lost since":       {0x3, 0x1, ":0x2", "mitigations 0x2"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			g := attesttest.NewSNP()
+			g.Report.LaunchMitVector, g.Report.CurrentMitVector = c.launch, c.current
+			identity := must(attest.NewIdentity(g.Kernel()))
+			expect(t, c.outcome, identity.Certificate, g.Vendors, attesttest.SNPMeasurement+c.wanted)
+			expect(t, accepted, identity.Certificate, g.Vendors, identity.Measurement)
+		})
+	}
 }
 
 func TestAMissingVCEKIsFetched(t *testing.T) {

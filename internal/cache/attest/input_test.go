@@ -58,11 +58,17 @@ func TestMalformedEvidence(t *testing.T) {
 	}
 }
 
-func TestFormat1StillVerifies(t *testing.T) {
+// The stored certificate is from a host without the alias check, which is its only fault.
+func TestFormat1IsStillRead(t *testing.T) {
 	g := attesttest.NewSNP()
-	der := must(os.ReadFile("testdata/format1.der"))
-	if err := must(attest.NewDialer(g.Vendors, []string{attesttest.SNPMeasurement}, nil)).Verify(must(x509.ParseCertificate(der))); err != nil {
-		t.Error(err)
+	certificate := must(x509.ParseCertificate(must(os.ReadFile("testdata/format1.der"))))
+	wantError(t, must(attest.NewDialer(g.Vendors, []string{attesttest.SNPMeasurement}, nil)).Verify(certificate), "memory aliases")
+	e := must(attest.EvidenceIn(certificate))
+	if got, _, err := attest.Claims(e); got != attesttest.SNPMeasurement {
+		t.Errorf("Claims = %s, %v, want %s", got, err, attesttest.SNPMeasurement)
+	}
+	if err := g.Vendors.Authenticate(e); err != nil {
+		t.Errorf("Authenticate = %v, want nil", err)
 	}
 }
 
@@ -91,6 +97,7 @@ func TestMeasurementsAsTyped(t *testing.T) {
 		"sev-snp:" + digest:                      "MICROCODE",
 		"sev-snp:abcd:Milan:1.2.3.4":             "96 hex digits",
 		"sev-snp:" + digest + ":Rome:1.2.3.4":    "Milan or Genoa",
+		"sev-snp:" + digest + ":Milan:1.2.3.4:4": "a mask in hex",
 		"sev-snp:" + digest + ":Milan:1.2.3":     "four numbers",
 		"sev-snp:" + digest + ":Milan:1.2.3.256": "four numbers",
 	} {

@@ -19,6 +19,12 @@ import (
 // snpProducts lacks Turin, whose certificates and patch levels go-sev-guest cannot read.
 var snpProducts = []string{"Milan", "Genoa"}
 
+// snpAliasCheckComplete is the bit of PLATFORM_INFO by which the firmware says that
+// it has looked for two addresses of the same memory, and found none. A host with a
+// doctored memory module can use such an alias to replay a guest's memory (BadRAM,
+// AMD-SB-3015). abi.ParseSnpPlatformInfo would also refuse every bit newer than itself.
+const snpAliasCheckComplete = 1 << 5
+
 func parseSNP(raw []byte) (*sevsnp.Report, abi.ReportSigner, error) {
 	if len(raw) != abi.ReportSize {
 		return nil, 0, fmt.Errorf("the report has %d bytes instead of %d", len(raw), abi.ReportSize)
@@ -81,6 +87,8 @@ func snpClaims(e evidence) (claims, error) {
 	c := claims{binding: report.GetReportData(), measurement: measurement{
 		platform: platformSNP, digests: []string{hex.EncodeToString(report.GetMeasurement())},
 		product: e.Product, levels: levelsOf(report.GetReportedTcb()),
+		// A mitigation that came after the launch came too late for this guest.
+		mitigations: report.GetLaunchMitVector() & report.GetCurrentMitVector(),
 	}}
 	// The guest has lived under the launch's firmware, and the host may go back to the committed one.
 	for _, tcb := range []uint64{report.GetCurrentTcb(), report.GetCommittedTcb(), report.GetLaunchTcb()} {
@@ -93,6 +101,9 @@ func snpClaims(e evidence) (claims, error) {
 		c.exposure = errors.New("the guest allows a migration agent, which could export its memory")
 	case report.GetVmpl() != 0:
 		c.exposure = fmt.Errorf("the report is for VMPL %d, so it may come from code that was not measured", report.GetVmpl())
+	case report.GetPlatformInfo()&snpAliasCheckComplete == 0:
+		c.exposure = errors.New("the host has not passed the check for memory aliases, so it could replay the guest's memory; " +
+			"it needs the firmware of AMD-SB-3015")
 	}
 	return c, nil
 }

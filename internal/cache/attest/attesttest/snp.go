@@ -60,6 +60,7 @@ func NewSNP() *SNP {
 	tcb := uint64(must(kds.ComposeTCBParts(snpLevels)))
 	report.ReportedTcb, report.CurrentTcb, report.CommittedTcb, report.LaunchTcb = tcb, tcb, tcb, tcb
 	report.Policy = abi.SnpPolicyToBytes(abi.SnpPolicy{SMT: true})
+	report.PlatformInfo |= 1 << 5 // the check for memory aliases has passed
 	report.Measurement = bytes.Repeat([]byte{0xab}, abi.MeasurementSize)
 	documents := Documents{
 		kds.CrlLinkByKey("Milan", abi.VcekReportSigner): noAMDRevocations(),
