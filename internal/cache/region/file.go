@@ -127,13 +127,20 @@ func (f *arenaFile) claim() ([]byte, error) {
 	return unix.Mmap(f.fd(), 0, int(f.size), readWrite, unix.MAP_SHARED)
 }
 
-// checkLabel accepts an arena, or a file that holds nothing but zeros.
+// checkLabel accepts an arena, or a file that holds nothing but zeros. It skips
+// holes, since whoever can write the file can make one that takes years to read.
 func (f *arenaFile) checkLabel(size int64) error {
 	if _, err := unix.Fgetxattr(f.fd(), labelAttribute, nil); err == nil {
 		return nil
 	}
 	chunk := make([]byte, 1<<16)
 	for offset := int64(0); offset < size; offset += int64(len(chunk)) {
+		data, err := f.file.Seek(offset, unix.SEEK_DATA)
+		if errors.Is(err, unix.ENXIO) {
+			break // only a hole is left
+		} else if err == nil {
+			offset = data
+		}
 		n, err := f.file.ReadAt(chunk, offset)
 		if err != nil && !errors.Is(err, io.EOF) {
 			return err

@@ -264,3 +264,19 @@ func TestWhichFilesMayBeTheArena(t *testing.T) {
 		t.Errorf("a link gave %v", err)
 	}
 }
+
+// Whoever can write the arena can also make it a hole of any size, at no cost.
+func TestAHugeHoleDoesNotHoldUpTheStart(t *testing.T) {
+	const hole = 8 << 40
+	config := lasting(t, tiny)
+	file := must(os.Create(config.ArenaFile))
+	defer file.Close()
+	if _, err := file.WriteAt([]byte("data"), hole); err != nil {
+		t.Skipf("this file system has no such holes: %v", err)
+	}
+	if _, err := Open(config); err == nil || !strings.Contains(err.Error(), "other data") {
+		t.Errorf("Open with data behind the hole = %v, want it refused for holding other data", err)
+	}
+	must(0, file.Truncate(hole))
+	open(t, config).close()
+}
