@@ -147,6 +147,18 @@ func TestClientsAfterAnErrorInABatch(t *testing.T) {
 	}
 }
 
+// bufferedWrites has libmemcached go on writing after the server has sent its last
+// reply. Each large value flushes the library's buffer.
+const bufferedWrites = `
+import contextlib, pylibmc, pymemcache, sys, time
+client = pylibmc.Client([sys.argv[1]], behaviors={"buffer_requests": True})
+for key, size in ("k1", 1), ("k2", 20000), ("k3", 20000), ("k4", 20000):
+    with contextlib.suppress(pylibmc.Error):
+        client.set(key, b"x" * size)
+    time.sleep(0.05)
+assert pymemcache.Client(sys.argv[1]).stats()[b"ring_connections"] == 1, "the preload took no ring"
+`
+
 func TestThePreloadAfterAnErrorInABatch(t *testing.T) {
 	t.Parallel()
 	build := t.TempDir()
@@ -157,6 +169,12 @@ func TestThePreloadAfterAnErrorInABatch(t *testing.T) {
 		server := batchServer(t, scenario, "--local", filepath.Join(t.TempDir(), "s"))
 		judgeBatch(t, server, scenario, run(t, 0, "env", append([]string{preload}, command(server.Addr)...)...))
 	})
+
+	server := batchServer(t, "write", "--local", filepath.Join(t.TempDir(), "s"))
+	run(t, 0, "env", preload, python, "-c", bufferedWrites, server.Addr)
+	witness := server.Dial()
+	cachetest.Eventually(t, "the ring to end", func() bool { return witness.Stats("")["ring_connections"] == "0" })
+	witness.Expect("mg k2 s|mg k3 s|", "HD s20000|HD s20000|")
 }
 
 func TestNutcrackerAfterAnErrorInABatch(t *testing.T) {

@@ -59,6 +59,19 @@ type ending struct {
 	discarded int
 }
 
+// StopReplying tells the session that replies cannot be sent. The caller goes on
+// to the end of the input, so that the writes which the client left behind are run.
+func (s *Session) StopReplying() {
+	switch s.phase {
+	case answering:
+		s.mute()
+	case doubting:
+		s.loseTrack()
+	case muted, lost:
+	}
+	s.finished, s.halfClosed, s.retrieval.answered = true, true, true
+}
+
 // mute makes the reply to the current request the last.
 func (s *Session) mute() {
 	if s.phase == answering {

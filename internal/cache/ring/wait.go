@@ -45,7 +45,7 @@ func (e *End) await(q *queue) error {
 			}
 		}
 		if q.final = e.over(); !q.refresh() {
-			q.final = true
+			e.in.final, e.out.final = true, true
 			return ErrBroken
 		}
 	}

@@ -48,20 +48,24 @@ func (c *connection) process(sharedInput, out []byte) (_ []byte, open bool) {
 // answer does one write, of what was left over or else of the new replies. It
 // returns the event to wait for.
 func (c *connection) answer(replies []byte) (awaits uint32, open bool) {
+	var writable bool
 	if len(c.unsent) > 0 {
-		c.unsent, open = send(c.fd, c.unsent)
+		c.unsent, writable = send(c.fd, c.unsent)
 	} else {
-		replies, open = send(c.fd, replies)
+		replies, writable = send(c.fd, replies)
 		c.unsent = slices.Clone(replies)
 	}
+	if !writable {
+		c.unsent = nil
+		c.session.StopReplying()
+	}
+	if !writable || (c.next == protocol.HalfClose && len(c.unsent) == 0) {
+		_ = unix.Shutdown(c.fd, unix.SHUT_WR) // it fails if the client has gone, whose input is still to be read
+	}
 	if len(c.unsent) > 0 || c.next == protocol.Drain {
-		return unix.EPOLLOUT, open
+		return unix.EPOLLOUT, true
 	}
-	if open && c.next == protocol.HalfClose {
-		c.next = protocol.NeedInput
-		open = unix.Shutdown(c.fd, unix.SHUT_WR) == nil
-	}
-	return unix.EPOLLIN, open && c.next != protocol.Hangup
+	return unix.EPOLLIN, c.next != protocol.Hangup
 }
 
 // receive returns all unconsumed input, and whether it is in the connection's own buffer.

@@ -2,9 +2,14 @@ package server
 
 import (
 	"io"
+	"net"
 	"strings"
 	"testing"
 	"time"
+
+	"golang.org/x/net/netutil"
+
+	"github.com/cloakroom/cloakroom/internal/cache/cachetest"
 )
 
 // The client reads nothing until it has sent everything, which is more than the
@@ -42,4 +47,27 @@ func TestQuietWritesAreRunAfterTheClientHasSeenTheEnd(t *testing.T) {
 		f.awaitConnections(t, 0)
 		f.dial().Expect("mg a v|", "VA 1|x|")
 	})
+}
+
+// The server is held up by a reply that the client never takes, and so finds the
+// client gone before it has read the write.
+func TestQuietWritesOfAClientThatHasGoneAreRun(t *testing.T) {
+	for name, over := range map[string]transport{"loop": overUnix, "stream": overUnixStream} {
+		t.Run(name, func(t *testing.T) {
+			f := start(t, over)
+			client := f.dial()
+			client.Set("large", numbered(0, 1_000_000))
+			client.Expect("get large large|", "VALUE large 0 1000000|")
+			client.Send("set a 0 0 1 noreply|x|")
+			client.Close()
+			f.awaitConnections(t, 0)
+			f.dial().Expect("mg a v|", "VA 1|x|")
+		})
+	}
+}
+
+// overUnixStream hides the type of its connections, so that each gets a goroutine.
+func overUnixStream(t *testing.T) (net.Listener, func() *cachetest.Client) {
+	listener, dial := overUnix(t)
+	return netutil.LimitListener(listener, 10), dial
 }

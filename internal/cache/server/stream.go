@@ -23,12 +23,13 @@ const (
 )
 
 // Drive serves a session over a blocking stream, until either side hangs up or
-// the stream fails. It closes neither, but it may call the stream's CloseWrite.
+// reading fails. It closes neither, but it may call the stream's CloseWrite.
 func Drive(stream io.ReadWriter, session *protocol.Session) error {
 	buffer := make([]byte, streamBufferSize)
 	var in, out []byte
+	var sendErr error
 	for next := protocol.NeedInput; next != protocol.Hangup; {
-		if next == protocol.NeedInput {
+		if next != protocol.Drain {
 			if cap(out) > largestIdleOutput {
 				out = nil
 			}
@@ -39,7 +40,7 @@ func Drive(stream io.ReadWriter, session *protocol.Session) error {
 			}
 			n, err := io.ReadAtLeast(stream, in[len(in):cap(in)], 1)
 			if errors.Is(err, io.EOF) {
-				return nil
+				return sendErr
 			} else if err != nil {
 				return err
 			}
@@ -48,17 +49,25 @@ func Drive(stream io.ReadWriter, session *protocol.Session) error {
 		var consumed int
 		consumed, out, next = session.Process(in, out[:0])
 		in = in[consumed:]
-		if len(out) > 0 {
-			if _, err := stream.Write(out); err != nil {
-				return err
-			}
+		if err := deliver(stream, out, next); errors.Is(err, errors.ErrUnsupported) {
+			return err
+		} else if err != nil {
+			sendErr = err
+			session.StopReplying()
 		}
-		if next == protocol.HalfClose {
-			if err := closeWrite(stream); err != nil {
-				return err
-			}
-			next = protocol.NeedInput
+	}
+	return sendErr
+}
+
+// deliver sends replies, and closes the sending side if they are the last.
+func deliver(stream io.Writer, replies []byte, next protocol.Next) error {
+	if len(replies) > 0 {
+		if _, err := stream.Write(replies); err != nil {
+			return err
 		}
+	}
+	if next == protocol.HalfClose {
+		return closeWrite(stream)
 	}
 	return nil
 }
