@@ -63,10 +63,19 @@ func (c *conversation) sql() string {
 	return sql
 }
 
+// parse makes no statement that drops itself while it is parsed again, which can crash PostgreSQL.
+func (c *conversation) parse() *pg.Parse {
+	name, sql := c.name(), c.sql()
+	if name == "s" && strings.Contains(sql, "DEALLOCATE s; PREPARE") {
+		name = "other"
+	}
+	return &pg.Parse{Name: name, Query: sql}
+}
+
 func (c *conversation) message() pg.FrontendMessage {
 	switch c.choose(16) {
 	case 0, 1:
-		return &pg.Parse{Name: c.name(), Query: c.sql()}
+		return c.parse()
 	case 2, 3:
 		return &pg.Bind{DestinationPortal: c.name(), PreparedStatement: c.name()}
 	case 4, 5:
@@ -115,7 +124,7 @@ func (c *conversation) part() script {
 	case choice < 20:
 		return run(c.sql())
 	case choice < 23:
-		return prepare(c.name(), c.sql())
+		return synced(script{c.parse()})
 	case choice < 30:
 		return named(c.name())
 	case choice < 39:

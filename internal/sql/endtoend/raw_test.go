@@ -51,8 +51,10 @@ type rawClient struct {
 
 func connectRaw(t testing.TB, url string) rawClient {
 	t.Helper()
-	conn := connect(t, url).Conn()
-	return rawClient{t, conn, wire.NewReader(conn)}
+	c := connect(t, url)
+	// On a busy machine the driver may have left a read pending, which would take our replies.
+	must(t, c.SyncConn(t.Context()))
+	return rawClient{t, c.Conn(), wire.NewReader(c.Conn())}
 }
 
 // send ignores a closed connection, which the next receive reports.
