@@ -50,6 +50,9 @@ func analyze(ctx context.Context, conn *pgx.Conn, template plan.Template, rules 
 	if err := s.judgeIndexes(ctx); err != nil {
 		return nil, err
 	}
+	if err := s.judgeRights(ctx, query, template.Role); err != nil {
+		return nil, err
+	}
 	p := &plan.Plan{Version: plan.Version, Refusal: s.refusal, ReadOnly: !s.writes}
 	if p.Refusal == "" {
 		p.Inputs = inputs

@@ -110,7 +110,7 @@ func (s *survey) node(n *nodetree.Node) {
 		s.refuse("it reads a system column or a whole row")
 	case n.Is("COERCEVIAIO") && !readsOnlyItsInput(n.OID("resulttype")):
 		s.distrust("it converts text to a type that may read more than the text")
-	case n.Field("rtekind") != nil && n.Int("rtekind") == entryRelation:
+	case isRelation(n):
 		s.mentions[n.OID("relid")]++
 	}
 	for name, field := range n.Fields {
@@ -133,6 +133,10 @@ func (s *survey) node(n *nodetree.Node) {
 			s.use(n.OID("relid"), item.Number()-attributeOffset)
 		}
 	}
+}
+
+func isRelation(n *nodetree.Node) bool {
+	return n.Field("rtekind") != nil && n.Int("rtekind") == entryRelation
 }
 
 func (s *survey) use(relation uint32, column int64) {

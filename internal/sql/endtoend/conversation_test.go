@@ -24,9 +24,12 @@ var (
 		"SET search_path = a, public", "SET search_path = b, public", "SET LOCAL search_path = b, public", "SET TimeZone = 'Asia/Tokyo'",
 		"SET client_encoding = LATIN1", "RESET ALL", "DISCARD ALL", "DEALLOCATE ALL", "DEALLOCATE s", "PREPARE s AS SELECT -2",
 		"INSERT INTO drafts VALUES (99)", "DECLARE s CURSOR FOR SELECT -3", "CLOSE ALL", "SELECT 1; SELECT 2",
-		spell("SET search_path = b, public"), spell("DEALLOCATE s; PREPARE s AS SELECT -4"), spell("INSERT INTO drafts VALUES (99)"),
 		"COPY (SELECT 1) TO STDOUT", "COPY drafts FROM STDIN",
 	}
+
+	// These act when they are parsed. None is kept as a statement, since there is no
+	// telling when PostgreSQL parses one again.
+	conversationSpells = []string{spell("SET search_path = b, public"), spell("DEALLOCATE s; PREPARE s AS SELECT -4"), spell("INSERT INTO drafts VALUES (99)")}
 
 	conversationNames = []string{"", "", "", "", "s", "s", "s", "other", "é", "\xe9"}
 )
@@ -38,6 +41,9 @@ type conversation struct {
 	// comment gives the reads keys of their own, so that each is filled here.
 	comment string
 	copies  bool
+	// preparesBegin is set once a portal may have begun a transaction. Running such a
+	// portal again after the transaction has failed can crash PostgreSQL 15.
+	preparesBegin bool
 }
 
 var conversations atomic.Int64
@@ -63,22 +69,22 @@ func (c *conversation) sql() string {
 	return sql
 }
 
-// parse makes no statement that drops itself while it is parsed again, which can crash PostgreSQL.
-func (c *conversation) parse() *pg.Parse {
-	name, sql := c.name(), c.sql()
-	if name == "s" && strings.Contains(sql, "DEALLOCATE s; PREPARE") {
-		name = "other"
-	}
-	return &pg.Parse{Name: name, Query: sql}
+func (c *conversation) parsedSQL() string {
+	sql := c.sql()
+	c.preparesBegin = c.preparesBegin || sql == "BEGIN"
+	return sql
 }
 
 func (c *conversation) message() pg.FrontendMessage {
 	switch c.choose(16) {
 	case 0, 1:
-		return c.parse()
+		return &pg.Parse{Name: c.name(), Query: c.parsedSQL()}
 	case 2, 3:
 		return &pg.Bind{DestinationPortal: c.name(), PreparedStatement: c.name()}
 	case 4, 5:
+		if c.preparesBegin {
+			return &pg.Sync{}
+		}
 		return &pg.Execute{Portal: c.name(), MaxRows: uint32(c.choose(2))}
 	case 6:
 		return &pg.Describe{ObjectType: c.target(), Name: c.name()}
@@ -120,13 +126,16 @@ func (c *conversation) part() script {
 	case choice < 10:
 		return query(c.sql())
 	case choice < 18:
-		return synced(run(c.sql()))
+		return synced(run(c.parsedSQL()))
 	case choice < 20:
-		return run(c.sql())
+		return run(c.parsedSQL())
 	case choice < 23:
-		return synced(script{c.parse()})
+		return prepare(c.name(), c.parsedSQL())
 	case choice < 30:
 		return named(c.name())
+	case choice < 31:
+		sql := conversationSpells[c.choose(len(conversationSpells))]
+		return synced(script{&pg.Parse{Name: "spell", Query: sql}, &pg.Close{ObjectType: 'S', Name: "spell"}})
 	case choice < 39:
 		return script{c.message()}
 	}

@@ -52,6 +52,22 @@ func TestAReadThatPostgreSQLRefusesNeverReachesHome(t *testing.T) {
 	f.direct.want("SELECT tablename FROM pg_publication_tables", "items")
 }
 
+func TestATableThatAReadOnlyNamesIsNotPublishedForARoleWithoutRights(t *testing.T) {
+	f := newFixture(t, secretsSchema+"; CREATE TABLE hidden (id int PRIMARY KEY); CREATE VIEW window_on_hidden AS TABLE hidden; GRANT SELECT ON window_on_hidden TO PUBLIC")
+	role := f.login("visitor")
+	f.direct.do("CREATE VIEW own_view AS TABLE secrets; ALTER VIEW own_view OWNER TO " + role)
+	visitor := f.as(role)
+	for _, sql := range []string{
+		"WITH unused AS (TABLE secrets) SELECT 1", "WITH unused AS (TABLE own_view) SELECT 1",
+		"SELECT 1 WHERE false AND 1 = (SELECT max(id) FROM secrets)",
+	} {
+		f.neverCached(visitor, sql)
+	}
+	// A view lends its owner's rights.
+	f.warm(visitor, "SELECT count(*) FROM window_on_hidden", "0")
+	f.direct.want("SELECT tablename FROM pg_publication_tables", "hidden")
+}
+
 func TestNoRoleUsesUpAnothersWatches(t *testing.T) {
 	const columns, allowance = 9, 256
 	f := newFixture(t, `CREATE TABLE wide (id int PRIMARY KEY, c0 int, c1 int, c2 int, c3 int, c4 int, c5 int, c6 int, c7 int, c8 int);

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/cloakroom/cloakroom/internal/sql/gateway"
+	"github.com/cloakroom/cloakroom/internal/sql/install"
 	"github.com/cloakroom/cloakroom/internal/sql/lookaside"
 	"github.com/cloakroom/cloakroom/internal/sql/probe"
 )
@@ -93,5 +94,15 @@ func TestTheDigestVouchesForNoStatementThatWasReplaced(t *testing.T) {
 		if got := run(); got != "two" {
 			t.Errorf("got %q", got)
 		}
+	}
+}
+
+// Once the schema is gone, any role that may create one could put its own function there.
+func TestNoGatewayStillProbesWhenTeardownFreesTheFunctionsName(t *testing.T) {
+	f := newFixture(t, itemsSchema)
+	f.warm(f.connect(), firstName, "one")
+	f.direct.do(install.TeardownSQL())
+	if lease := f.cache.Lease(); lease != nil {
+		t.Errorf("after the teardown the gateway holds the lease %+v, want none", lease.Position)
 	}
 }

@@ -40,7 +40,19 @@ func SetupSQL() string {
 }
 
 // TeardownSQL is what Teardown runs.
-func TeardownSQL() string { return transaction(probe.TeardownSQL + teardownBody) }
+func TeardownSQL() string {
+	return transaction(teardownBody) + outlastLeasesSQL + transaction(probe.TeardownSQL+dropSchemaSQL)
+}
+
+const (
+	outlastLeasesSQL = `
+-- A gateway calls a function of the schema in its clients' sessions until its lease runs
+-- out, within a second. No other role must be able to take that name before then.
+DO $$ BEGIN PERFORM pg_catalog.pg_sleep(1.5); END $$;
+
+`
+	dropSchemaSQL = "DROP SCHEMA IF EXISTS cloakroom;\n"
+)
 
 func transaction(body string) string {
 	return "BEGIN;\nSET LOCAL search_path = pg_catalog, pg_temp;\nSET LOCAL client_min_messages = warning;\n\n" + body + "\nCOMMIT;\n"

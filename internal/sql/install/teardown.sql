@@ -4,4 +4,3 @@ DROP EVENT TRIGGER IF EXISTS cloakroom_end;
 DROP PUBLICATION IF EXISTS cloakroom;
 DROP FUNCTION IF EXISTS cloakroom.on_ddl();
 DROP FUNCTION IF EXISTS cloakroom.publishable(oid);
-DROP SCHEMA IF EXISTS cloakroom;

@@ -17,7 +17,7 @@ const (
 	planTimeout  = 30 * time.Second
 
 	// countSQL counts the reads of the examples' tables by some users.
-	// Home reads some through a function, as that function's owner.
+	// Home makes its lookups as pg_read_all_data.
 	countSQL = `SELECT coalesce(sum(calls), 0)::float8 FROM pg_stat_statements
 		WHERE userid = ANY($1::text[]::regrole[]) AND query ~* '^\W*(select|with)\M.*\m(comments|items|users)\M'`
 )
