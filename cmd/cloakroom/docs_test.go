@@ -11,12 +11,12 @@ import (
 
 const readme = "../../README.md"
 
-// manual returns the README and the pages under docs, by path.
+// manual returns the README, SECURITY.md and the pages under docs, by path.
 func manual(t *testing.T) map[string]string {
 	t.Helper()
 	paths, _ := filepath.Glob("../../docs/*.md") // the pattern is well formed
 	pages := map[string]string{}
-	for _, path := range append(paths, readme) {
+	for _, path := range append(paths, readme, "../../SECURITY.md") {
 		text, err := os.ReadFile(path)
 		if err != nil {
 			t.Fatal(err)
@@ -44,7 +44,7 @@ func anchors(page string) (names []string) {
 func TestLinksInTheDocsResolve(t *testing.T) {
 	pages := manual(t)
 	for path, text := range pages {
-		if name := filepath.Base(path); path != readme && !strings.Contains(pages[readme], "(docs/"+name+")") {
+		if name := strings.TrimPrefix(path, "../../"); path != readme && !strings.Contains(pages[readme], "("+name+")") {
 			t.Errorf("the README does not link to %s", name)
 		}
 		for _, match := range link.FindAllStringSubmatch(codeBlock.ReplaceAllString(text, ""), -1) {
