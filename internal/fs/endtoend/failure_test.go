@@ -19,7 +19,11 @@ import (
 )
 
 func TestKilledPortalKeepsWhatWasSynced(t *testing.T) {
-	s, synced := newSite(t), 0
+	inBothModes(t, testKilledPortalKeepsWhatWasSynced)
+}
+
+func testKilledPortalKeepsWhatWasSynced(t *testing.T, s *site) {
+	synced := 0
 	for round := range 6 {
 		m := s.mount("--sync", []string{"store", "local"}[round%2])
 		for i := range synced {
@@ -40,7 +44,10 @@ func TestKilledPortalKeepsWhatWasSynced(t *testing.T) {
 }
 
 func TestChangesCommitUnaskedAndOnSIGTERM(t *testing.T) {
-	s := newSite(t)
+	inBothModes(t, testChangesCommitUnaskedAndOnSIGTERM)
+}
+
+func testChangesCommitUnaskedAndOnSIGTERM(t *testing.T, s *site) {
 	m := s.mount()
 	version := func() string { return regexp.MustCompile(`version .*`).FindString(s.run(0, "status")) }
 	before := version()
@@ -66,8 +73,9 @@ func TestChangesCommitUnaskedAndOnSIGTERM(t *testing.T) {
 	s.finish(m)
 }
 
-func TestTamperingAndRollback(t *testing.T) {
-	s := newSite(t)
+func TestTamperingAndRollback(t *testing.T) { inBothModes(t, testTamperingAndRollback) }
+
+func testTamperingAndRollback(t *testing.T, s *site) {
 	m := s.mount()
 	must(t, writeSynced(s.path("bystander"), noise(1, 1000)))
 	s.finish(m)
@@ -126,8 +134,9 @@ func TestSecondPortal(t *testing.T) {
 	expectText(t, s.run(1, "mount", s.dir), "another writer")
 }
 
-func TestOpenFilesOutliveAnOutage(t *testing.T) {
-	s := newSite(t)
+func TestOpenFilesOutliveAnOutage(t *testing.T) { inBothModes(t, testOpenFilesOutliveAnOutage) }
+
+func testOpenFilesOutliveAnOutage(t *testing.T, s *site) {
 	m := s.mount()
 	must(t, writeSynced(s.path("file"), noise(1, 1<<20)))
 	s.finish(m)
@@ -192,7 +201,11 @@ func fillUp(t *testing.T, dir string) {
 }
 
 func TestFullDisks(t *testing.T) {
-	s := blankSite(t)
+	t.Run("plain", func(t *testing.T) { testFullDisks(t, blankSite(t)) })
+	t.Run("sftp", func(t *testing.T) { testFullDisks(t, blankSite(t).withSFTP()) })
+}
+
+func testFullDisks(t *testing.T, s *site) {
 	storeDisk, stateDisk := smallDisk(t, "72m"), smallDisk(t, "4m")
 	s.store, s.state = storeDisk+"/store", stateDisk+"/state"
 	expectText(t, s.run(1, "init", s.store), "--parity")

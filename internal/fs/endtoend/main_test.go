@@ -7,6 +7,7 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -42,6 +43,24 @@ type site struct {
 	t                 *testing.T
 	store, state, dir string
 	env               []string
+	// mode has the flags that every mount of this site gets.
+	mode []string
+}
+
+// inBothModes runs a test on a new volume without --sftp, and on another with it. With
+// that flag reads and writes bypass the kernel's cache, which leaves more to the portal.
+func inBothModes(t *testing.T, test func(t *testing.T, s *site)) {
+	t.Run("plain", func(t *testing.T) { test(t, newSite(t)) })
+	t.Run("sftp", func(t *testing.T) { test(t, newSite(t).withSFTP()) })
+}
+
+// withSFTP makes the site's mounts serve SFTP too, to a key that nobody uses.
+func (s *site) withSFTP() *site {
+	key := filepath.Join(s.t.TempDir(), "id")
+	_, err := rig.NewKey(key)
+	must(s.t, err)
+	s.mode = []string{"--sftp", "0", "--authorized-keys", key + ".pub"}
+	return s
 }
 
 func blankSite(t *testing.T) *site {
@@ -89,7 +108,8 @@ func (s *site) run(code int, args ...string) string {
 
 func (s *site) mount(flags ...string) *rig.Mount {
 	s.t.Helper()
-	m, err := rig.Start(s.t.Context(), s.command(append([]string{"mount", s.dir}, flags...)...), s.dir, "msg=mounted")
+	args := slices.Concat([]string{"mount", s.dir}, s.mode, flags)
+	m, err := rig.Start(s.t.Context(), s.command(args...), s.dir, "msg=mounted")
 	must(s.t, err)
 	s.t.Cleanup(func() {
 		if m.Kill(); s.t.Failed() {

@@ -13,8 +13,9 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-func TestPosixtest(t *testing.T) {
-	s := newSite(t)
+func TestPosixtest(t *testing.T) { inBothModes(t, testPosixtest) }
+
+func testPosixtest(t *testing.T, s *site) {
 	m := s.mount()
 	for name, test := range posixtest.All {
 		if name == "FcntlFlockLocksFile" {
@@ -28,8 +29,9 @@ func TestPosixtest(t *testing.T) {
 	s.finish(m)
 }
 
-func TestLocks(t *testing.T) {
-	s := newSite(t)
+func TestLocks(t *testing.T) { inBothModes(t, testLocks) }
+
+func testLocks(t *testing.T, s *site) {
 	m := s.mount()
 	one, err := os.Create(s.path("file"))
 	must(t, err)
@@ -48,8 +50,9 @@ func TestLocks(t *testing.T) {
 	s.finish(m)
 }
 
-func TestPermissionsOwnersAndTimes(t *testing.T) {
-	s := newSite(t)
+func TestPermissionsOwnersAndTimes(t *testing.T) { inBothModes(t, testPermissionsOwnersAndTimes) }
+
+func testPermissionsOwnersAndTimes(t *testing.T, s *site) {
 	m := s.mount("--allow-other")
 	const show = `stat -c '%n %i %A %u:%g %h %t,%T %.9Y %.9Z' sticky/* group/* fifo device old; `
 	before := s.shell(`
@@ -86,8 +89,9 @@ func TestPermissionsOwnersAndTimes(t *testing.T) {
 	s.finish(m)
 }
 
-func TestNamesHolesAndLimits(t *testing.T) {
-	s := newSite(t)
+func TestNamesHolesAndLimits(t *testing.T) { inBothModes(t, testNamesHolesAndLimits) }
+
+func testNamesHolesAndLimits(t *testing.T, s *site) {
 	m := s.mount()
 	names := []string{strings.Repeat("n", 255), "\xff\xfe\n\x01", " ", "a\\b"}
 	for _, name := range names {
@@ -130,7 +134,10 @@ func TestNamesHolesAndLimits(t *testing.T) {
 }
 
 func TestListingWhileTheDirectoryChanges(t *testing.T) {
-	s := newSite(t)
+	inBothModes(t, testListingWhileTheDirectoryChanges)
+}
+
+func testListingWhileTheDirectoryChanges(t *testing.T, s *site) {
 	m := s.mount()
 	const count = 3000
 	for i := range count {
@@ -160,7 +167,10 @@ func TestListingWhileTheDirectoryChanges(t *testing.T) {
 }
 
 func TestListingEndsThoughEachEntryIsRenamed(t *testing.T) {
-	s := newSite(t)
+	inBothModes(t, testListingEndsThoughEachEntryIsRenamed)
+}
+
+func testListingEndsThoughEachEntryIsRenamed(t *testing.T, s *site) {
 	m := s.mount()
 	const count = 1500
 	for i := range count {
@@ -186,8 +196,9 @@ func TestListingEndsThoughEachEntryIsRenamed(t *testing.T) {
 	s.finish(m)
 }
 
-func TestReaderFollowsAGrowingFile(t *testing.T) {
-	s := newSite(t)
+func TestReaderFollowsAGrowingFile(t *testing.T) { inBothModes(t, testReaderFollowsAGrowingFile) }
+
+func testReaderFollowsAGrowingFile(t *testing.T, s *site) {
 	m := s.mount("--block-cache", "1")
 	want := bytes.ReplaceAll(noise(1, 24<<20), []byte{0}, []byte{1})
 	writer, err := os.Create(s.path("log"))

@@ -30,9 +30,10 @@ func TestRealPrograms(t *testing.T) {
 		(cd git; git fsck --strict; [[ -z $(git status --porcelain) ]])
 		for mode in delete wal; do [[ $(sqlite3 $mode.db 'pragma integrity_check; select count(*) from t') == $'ok\n2000' ]]; done
 		fio $job --verify_only`
+	// The kind of store and the mode of the mount do not affect each other, so two runs cover all four.
 	for name, open := range map[string]func(*testing.T) *site{
-		"folder": newSite,
-		"s3":     func(t *testing.T) *site { s, _ := newS3Site(t); return s },
+		"folder":      newSite,
+		"s3 and sftp": func(t *testing.T) *site { s, _ := newS3Site(t); return s.withSFTP() },
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := open(t)

@@ -20,7 +20,7 @@ import (
 
 var (
 	seed   = flag.Uint64("seed", 1, "seed of the random operations")
-	mounts = flag.Int("mounts", 4, "how many mounts the random operations go on for")
+	mounts = flag.Int("mounts", 2, "how many mounts the random operations go on for, in each mode")
 )
 
 // operation acts below a folder, and returns what can be seen of its result.
@@ -127,7 +127,11 @@ func describe(t *testing.T, root string) string {
 }
 
 func TestRandomOperationsMatchAPlainDirectory(t *testing.T) {
-	s, model, r := newSite(t), t.TempDir(), rand.New(rand.NewPCG(*seed, 0))
+	inBothModes(t, testRandomOperationsMatchAPlainDirectory)
+}
+
+func testRandomOperationsMatchAPlainDirectory(t *testing.T, s *site) {
+	model, r := t.TempDir(), rand.New(rand.NewPCG(*seed, 0))
 	errno := func(err error) syscall.Errno { e, _ := errors.AsType[syscall.Errno](err); return e }
 	for round := range *mounts {
 		m := s.mount("--tree-cache", "16k", "--block-cache", "128k")

@@ -87,7 +87,10 @@ func TestParityIsStaleAfterTheFirstReleaseHasWritten(t *testing.T) {
 }
 
 func TestRepairAfterAKillAndUnderAMount(t *testing.T) {
-	s := newSite(t)
+	inBothModes(t, testRepairAfterAKillAndUnderAMount)
+}
+
+func testRepairAfterAKillAndUnderAMount(t *testing.T, s *site) {
 	m, data := s.mount(), noise(1, 15<<20)
 	must(t, writeSynced(s.path("a"), data))
 	m.Kill()

@@ -28,6 +28,9 @@ func (a *adapter) Read(_ <-chan struct{}, in *fuse.ReadIn, dst []byte) (fuse.Rea
 	return fuse.ReadResultData(dst[:n]), fuse.OK
 }
 
+// Write also does what the kernel leaves out when a write bypasses its cache, as those
+// to a shared mount do. The kernel then checks only the limits on a file's size. It does
+// not ask where the file ends, remove its capabilities, or sync it.
 func (a *adapter) Write(cancel <-chan struct{}, in *fuse.WriteIn, data []byte) (uint32, fuse.Status) {
 	mapped := in.WriteFlags&fuse.WRITE_CACHE != 0
 	if mapped {
@@ -35,15 +38,20 @@ func (a *adapter) Write(cancel <-chan struct{}, in *fuse.WriteIn, data []byte) (
 	}
 	direct := a.shared && !mapped
 	offset, err := a.fs.WriteWith(cancel, in.NodeId, in.Offset, data, vfs.Writing{
-		// The kernel does not ask where the file ends, and others may have moved that.
-		Append:    direct && in.Flags&unix.O_APPEND != 0,
-		DropSetID: in.WriteFlags&fuse.WRITE_KILL_SUIDGID != 0,
+		Append:           direct && in.Flags&unix.O_APPEND != 0,
+		DropSetID:        in.WriteFlags&fuse.WRITE_KILL_SUIDGID != 0,
+		DropCapabilities: direct,
 	})
+	if err == nil && direct {
+		// Mappings must show the new bytes. A direct write keeps no page locked, so this may wait.
+		a.server.InodeNotify(in.NodeId, int64(offset), int64(len(data)))
+		// O_SYNC includes this bit, and the kernel sets it for RWF_SYNC and RWF_DSYNC too.
+		if in.Flags&unix.O_DSYNC != 0 {
+			err = a.fs.Sync()
+		}
+	}
 	if err != nil {
 		return 0, status(err)
-	}
-	if direct { // for mappings; such a write keeps no page locked, so this may wait
-		a.server.InodeNotify(in.NodeId, int64(offset), int64(len(data)))
 	}
 	return uint32(len(data)), fuse.OK
 }

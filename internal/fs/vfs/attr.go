@@ -58,6 +58,10 @@ func (f *FS) SetAttr(interrupt Interrupt, ino uint64, c Change) (changed rows.In
 // dropSetID takes away all that would let a program run with privileges.
 func (t *txn) dropSetID(n *rows.Inode) {
 	n.Mode &^= n.SetID()
+	t.dropCapabilities(n)
+}
+
+func (t *txn) dropCapabilities(n *rows.Inode) {
 	if n.XattrBytes > 0 && !n.IsDir() {
 		_, _ = t.removeXattr(n.Ino, "security.capability", XattrReplace) // it fails if there is none
 	}

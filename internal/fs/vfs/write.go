@@ -60,8 +60,10 @@ func (f *FS) Write(interrupt Interrupt, ino, offset uint64, data []byte) error {
 // Writing is what else a write does, in the same step.
 type Writing struct {
 	// Append puts the data at the file's end, whatever the offset.
-	Append    bool
-	DropSetID bool
+	Append bool
+	// DropSetID clears the set-id bits and the capabilities. DropCapabilities clears
+	// only the latter, which a write by root does too.
+	DropSetID, DropCapabilities bool
 }
 
 // WriteWith is Write, and returns where the data went.
@@ -88,6 +90,8 @@ func (f *FS) WriteWith(interrupt Interrupt, ino, offset uint64, data []byte, how
 					}
 					if how.DropSetID {
 						t.dropSetID(n)
+					} else if how.DropCapabilities {
+						t.dropCapabilities(n)
 					}
 					t.place(n, offset, spans)
 					n.Size = max(n.Size, offset+uint64(len(data)))
