@@ -7,6 +7,8 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
+	"slices"
 	"strings"
 	"time"
 
@@ -107,6 +109,12 @@ func printFSOutcome(out io.Writer, outcome portal.Outcome, asJSON bool) error {
 		}
 		if s.Mountpoint != "" || s.Serving {
 			text.line("backlog  %s\nalarms   %d", bytesize.Format(s.Backlog), s.Alarms)
+		}
+		if s.Trash > 0 {
+			text.line("trash    %d objects wait to be deleted", s.Trash)
+		}
+		for _, task := range slices.Sorted(maps.Keys(s.Failing)) {
+			text.line("failing  %s: %s", task, s.Failing[task])
 		}
 		if s.Stuck > 0 {
 			text.line("stuck    %d unused packs are damaged, and weaken the parity until 'cloakroom fs repair' is run", s.Stuck)

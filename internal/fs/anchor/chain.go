@@ -15,8 +15,8 @@ import (
 // ErrFenced means that a copy of the state folder has taken the volume over.
 var ErrFenced = errors.New("another writer has used this volume")
 
-// Chain adds roots. Head, Intact and Overtaken may be called at any time, the
-// other methods by one goroutine at a time.
+// Chain adds roots. Head, Intact, OldRoots and Overtaken may be called at any time,
+// the other methods by one goroutine at a time.
 type Chain struct {
 	// BeforePut, if set, must make the Copies durable. It runs before a new root is put.
 	BeforePut func([]Copy) error
@@ -96,7 +96,7 @@ func (c *Chain) settle(ctx context.Context) error {
 	if err := c.store.Put(ctx, ours.Name(), c.sealed); err != nil {
 		return err
 	}
-	refs, err := c.listRoots(ctx)
+	refs, err := c.listRoots(ctx, c.head.Version)
 	if err != nil {
 		return err
 	}
@@ -114,8 +114,7 @@ func (c *Chain) settle(ctx context.Context) error {
 	// The head is deleted only after its successor counts, so this is a rollback or a loss.
 	if c.head.Version > 0 && !slices.Contains(refs, c.head) {
 		_ = c.store.Delete(ctx, ours.Name()) // or the next mount would take it for a crash's
-		return c.explainLoss(ctx, slices.DeleteFunc(refs, func(r Ref) bool { return r == ours }),
-			&pack.DamageError{Object: c.head.Name(), Cause: pack.Missing})
+		return c.explainLoss(ctx, &pack.DamageError{Object: c.head.Name(), Cause: pack.Missing})
 	}
 	if err := c.state.save(ours, []string{c.writer}); err != nil {
 		return err
@@ -124,46 +123,51 @@ func (c *Chain) settle(ctx context.Context) error {
 	defer c.mu.Unlock()
 	c.head, c.headSealed, c.sealed = ours, c.sealed, nil
 	c.lineage, c.saved = c.lineage.with(ours.Version, c.writer), ours.Version
-	c.obsolete = slices.DeleteFunc(refs, func(r Ref) bool { return r.Version >= ours.Version })
+	c.obsolete = append(c.obsolete, slices.DeleteFunc(refs, func(r Ref) bool { return r.Version >= ours.Version })...)
 	return nil
 }
 
 // rivals returns ErrFenced if another writer has a root as new as ours.
 func (c *Chain) rivals(ctx context.Context, refs []Ref, ours Ref) error {
+	var unreadable []Ref
 	for _, ref := range refs {
 		if ref == ours || ref.Version < ours.Version {
 			continue
 		}
-		roots, err := c.authentic(ctx, []Ref{ref}, func(Ref) bool { return true })
-		if err != nil {
+		r, found, err := c.readIfAuthentic(ctx, ref)
+		switch {
+		case err != nil:
 			return err
-		}
-		r, found := roots[ref]
-		if found && r.Writer != c.writer {
+		case !found:
+			unreadable = append(unreadable, ref)
+		case r.Writer != c.writer:
 			return fmt.Errorf("%w: it wrote version %d", ErrFenced, r.Version)
 		}
-		if !found {
-			if err := c.outlived(ctx, ref); err != nil {
-				return err
-			}
+	}
+	if len(unreadable) == 0 {
+		return nil
+	}
+	return c.outlived(ctx, unreadable, ours.Version)
+}
+
+// outlived fails if a root that could not be read has since left the listing. A
+// rival deletes its root once it has a newer one, whereas noise stays.
+func (c *Chain) outlived(ctx context.Context, unreadable []Ref, from uint64) error {
+	refs, err := c.listRoots(ctx, from)
+	if err != nil {
+		return err
+	}
+	for _, ref := range unreadable {
+		if !slices.Contains(refs, ref) {
+			return fmt.Errorf("%s came and went, so another writer may be at work", ref.Name())
 		}
 	}
 	return nil
 }
 
-// outlived fails if a root that could not be read has since left the listing. A
-// rival deletes its root once it has a newer one, whereas noise stays.
-func (c *Chain) outlived(ctx context.Context, ref Ref) error {
-	refs, err := c.listRoots(ctx)
-	if err == nil && !slices.Contains(refs, ref) {
-		return fmt.Errorf("%s came and went, so another writer may be at work", ref.Name())
-	}
-	return err
-}
-
 // Overtaken returns ErrFenced if another writer has moved the volume on.
 func (c *Chain) Overtaken(ctx context.Context) error {
-	refs, err := c.listRoots(ctx)
+	refs, err := c.listRoots(ctx, c.Head().Version+1)
 	if err != nil {
 		return err
 	}
@@ -180,7 +184,7 @@ func (c *Chain) Intact(ctx context.Context) error {
 	}
 }
 
-// TakeObsolete returns the names of the roots that the last commit left behind.
+// TakeObsolete returns the names of the roots that commits have replaced since the last call.
 func (c *Chain) TakeObsolete() (names []string) {
 	for _, ref := range c.obsolete {
 		names = append(names, ref.Name())

@@ -25,13 +25,8 @@ func (c *Chain) Copies() []Copy {
 
 // HasOlder tells whether the store has an authentic root from before the head.
 func (c *Chain) HasOlder(ctx context.Context) (bool, error) {
-	refs, err := c.listRoots(ctx)
-	if err != nil {
-		return false, err
-	}
-	head := c.Head()
-	older, err := c.authentic(ctx, refs, func(r Ref) bool { return r.Version < head.Version })
-	return len(older) > 0, err
+	_, found, err := c.newestUpTo(ctx, c.Head().Version-1)
+	return found, err
 }
 
 // Lost returns the copy of the head, with its snapshot, if the store has lost or

@@ -1,7 +1,6 @@
 package anchor
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -14,19 +13,24 @@ import (
 // Load finds the root that the state vouches for. It writes nothing.
 func Load(ctx context.Context, s store.Store, state *State) (*Chain, Snapshot, error) {
 	c := NewChain(s, state)
-	refs, err := c.listRoots(ctx)
-	if err != nil {
-		return nil, Snapshot{}, err
-	}
 	known := state.head
-	newer, err := c.authentic(ctx, refs, func(r Ref) bool { return r.Version > known.Root.Version })
+	refs, err := c.listRoots(ctx, known.Root.Version)
 	if err != nil {
 		return nil, Snapshot{}, err
 	}
 	// A writer of this state may have died between its root and the state.
 	var snapshot Snapshot
 	earliest := len(known.Writers)
-	for ref, r := range newer {
+	for _, ref := range refs {
+		if ref.Version == known.Root.Version {
+			break
+		}
+		r, found, err := c.readIfAuthentic(ctx, ref)
+		if err != nil {
+			return nil, Snapshot{}, err
+		} else if !found {
+			continue
+		}
 		rank := slices.Index(known.Writers, r.Writer)
 		if rank < 0 || r.Version != known.Root.Version+1 || r.Parent != known.Root.ID {
 			return nil, Snapshot{}, fmt.Errorf("%w: the store is at version %d, and this state folder at %d; use the state folder that wrote last, or if that is lost, 'cloakroom fs recover' brings this one up to date",
@@ -37,7 +41,7 @@ func Load(ctx context.Context, s store.Store, state *State) (*Chain, Snapshot, e
 			c.startAt(ref, r)
 		}
 	}
-	if len(newer) > 0 {
+	if c.head != known.Root {
 		return c, snapshot, nil
 	}
 	r, err := c.readRoot(ctx, known.Root)
@@ -45,7 +49,7 @@ func Load(ctx context.Context, s store.Store, state *State) (*Chain, Snapshot, e
 		if fence := c.Overtaken(ctx); errors.Is(fence, ErrFenced) { // since the listing
 			err = fence
 		} else if !slices.Contains(refs, known.Root) {
-			err = c.explainLoss(ctx, refs, err)
+			err = c.explainLoss(ctx, err)
 		}
 	}
 	c.startAt(known.Root, r)
@@ -56,30 +60,15 @@ func (c *Chain) startAt(ref Ref, r root) {
 	c.head, c.headSealed, c.lineage, c.Parity = ref, r.sealed, r.lineage(), r.Parity
 }
 
-// authentic reads the chosen roots. What fails its check is nobody's root:
-// anyone with access to the store can add objects.
-func (c *Chain) authentic(ctx context.Context, refs []Ref, chosen func(Ref) bool) (map[Ref]root, error) {
-	roots := map[Ref]root{}
-	for _, ref := range refs {
-		if !chosen(ref) {
-			continue
-		}
-		if r, err := c.readRoot(ctx, ref); err == nil {
-			roots[ref] = r
-		} else if !errors.Is(err, integrity.ErrTampered) {
-			return nil, err
-		}
-	}
-	return roots, nil
-}
-
-func (c *Chain) explainLoss(ctx context.Context, refs []Ref, loss error) error {
-	slices.SortFunc(refs, func(a, b Ref) int { return cmp.Compare(b.Version, a.Version) })
-	for _, ref := range refs {
-		if _, err := c.readRoot(ctx, ref); err == nil {
-			return fmt.Errorf("%w: the store was rolled back: it has version %d (%s), but the state folder knows of version %d (%s)",
-				integrity.ErrTampered, ref.Version, ref.ID, c.head.Version, c.head.ID)
-		}
+// explainLoss tells a rollback from a plain loss of the head.
+func (c *Chain) explainLoss(ctx context.Context, loss error) error {
+	other, found, err := c.newestUpTo(ctx, c.head.Version)
+	switch {
+	case err != nil:
+		return fmt.Errorf("%w: it is the root of version %d (and looking for others failed: %w)", loss, c.head.Version, err)
+	case found:
+		return fmt.Errorf("%w: the store was rolled back: it has version %d (%s), but the state folder knows of version %d (%s)",
+			integrity.ErrTampered, other.Version, other.ID, c.head.Version, c.head.ID)
 	}
 	return fmt.Errorf("%w: it is the root of version %d, and the store has no other", loss, c.head.Version)
 }

@@ -124,21 +124,28 @@ func (r *Rescue) follows(candidate root) error {
 
 // newest returns the authentic roots of the highest version, of which there is at least one.
 func (r *Rescue) newest(ctx context.Context, c *Chain) (map[Ref]root, error) {
-	refs, err := c.listRoots(ctx)
+	refs, err := c.listRoots(ctx, 0)
 	if err != nil {
 		return nil, err
 	}
-	slices.SortFunc(refs, func(a, b Ref) int { return cmp.Compare(b.Version, a.Version) })
 	for rest := refs; len(rest) > 0; {
 		count := 1
 		for count < len(rest) && rest[count].Version == rest[0].Version {
 			count++
 		}
-		roots, err := c.authentic(ctx, rest[:count], func(Ref) bool { return true })
-		if err != nil || len(roots) > 0 {
-			return roots, err
+		roots := map[Ref]root{}
+		for _, ref := range rest[:count] {
+			candidate, found, err := c.readIfAuthentic(ctx, ref)
+			if err != nil {
+				return nil, err
+			} else if found {
+				roots[ref] = candidate
+			}
 		}
-		if now, err := c.listRoots(ctx); err != nil {
+		if len(roots) > 0 {
+			return roots, nil
+		}
+		if now, err := c.listRoots(ctx, rest[0].Version); err != nil {
 			return nil, err
 		} else if !slices.Contains(now, rest[0]) { // a running portal has replaced it
 			return nil, ErrFenced

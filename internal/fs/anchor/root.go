@@ -20,7 +20,6 @@ const (
 
 	rootPurpose  = "fs root"
 	maxRootBytes = 64 << 20
-	maxRoots     = 10_000
 )
 
 // Usage is a pack's size and the bytes of it that are referred to.
@@ -115,18 +114,4 @@ func (c *Chain) readRoot(ctx context.Context, ref Ref) (r root, err error) {
 	}
 	r.sealed = sealed
 	return r, nil
-}
-
-func (c *Chain) listRoots(ctx context.Context) (refs []Ref, err error) {
-	count := 0
-	err = c.store.List(ctx, store.RootFolder, func(o store.Object) error {
-		if ref, ok := parseRef(o.Name); ok {
-			refs = append(refs, ref)
-		}
-		if count++; count > maxRoots {
-			return fmt.Errorf("the store has more than %d objects in %s, where a volume keeps a few", maxRoots, store.RootFolder)
-		}
-		return nil
-	})
-	return refs, err
 }

@@ -3,7 +3,6 @@ package endtoend
 import (
 	"errors"
 	"fmt"
-	"io"
 	"net/http"
 	"net/http/httptest"
 	"os"
@@ -100,11 +99,8 @@ func testTamperingAndRollback(t *testing.T, s *site) {
 		t.Errorf("reading it: %v", err)
 	}
 	expectFile(t, s.path("bystander"), noise(1, 1000))
-	reply, err := http.Get("http://" + regexp.MustCompile(`http=(\S+)`).FindStringSubmatch(m.Log())[1] + "/metrics")
-	must(t, err)
-	defer reply.Body.Close()
-	if text, _ := io.ReadAll(reply.Body); !regexp.MustCompile(`(?m)^cloakroom_fs_integrity_failures_total [1-9]`).Match(text) {
-		t.Error("the metric did not rise")
+	if got := metric(t, m, "integrity_failures_total"); got == "0" {
+		t.Error("integrity_failures_total = 0, want more")
 	}
 	expectText(t, s.run(3, "check", "--json"), `"path": "/dir/victim"`)
 	expectText(t, m.Log(), "path=/dir/victim", object)
@@ -225,6 +221,7 @@ func testFullDisks(t *testing.T, s *site) {
 	must(t, errors.Join(os.Remove(s.path("first")), os.Remove(s.path("filler"))))
 	s.run(0, "gc")
 	must(t, writeSynced(s.path("more"), noise(2, 1<<20)))
+	expectText(t, s.run(0, "status"), "failing  journal: ", "no space left")
 	m.Kill()
 	m = s.mount()
 	expectFile(t, s.path("more"), noise(2, 1<<20))

@@ -4,9 +4,12 @@ import (
 	"bytes"
 	"context"
 	"fmt"
+	"io"
+	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
 	"testing"
@@ -139,6 +142,23 @@ func (s *site) shell(script string) string {
 		s.t.Fatalf("%s: %v\n%s", script, err, out)
 	}
 	return string(out)
+}
+
+// metric returns a value from a portal that was started with --http.
+func metric(t *testing.T, m *rig.Mount, name string) string {
+	t.Helper()
+	address := regexp.MustCompile(`http=(\S+)`).FindStringSubmatch(m.Log())[1]
+	reply, err := http.Get("http://" + address + "/metrics")
+	must(t, err)
+	defer reply.Body.Close()
+	text, err := io.ReadAll(reply.Body)
+	must(t, err)
+	_, rest, found := strings.Cut(string(text), "\ncloakroom_fs_"+name+" ")
+	if !found {
+		t.Fatalf("the metrics lack cloakroom_fs_%s:\n%s", name, text)
+	}
+	value, _, _ := strings.Cut(rest, "\n")
+	return value
 }
 
 func writeSynced(path string, data []byte) error {

@@ -130,7 +130,7 @@ func TestRepairAndRecoverOnS3(t *testing.T) {
 	bucket, err := store.Open(s.store)
 	must(t, err)
 	for _, folder := range []string{"packs", "roots"} {
-		must(t, bucket.List(t.Context(), folder, func(o store.Object) error { return bucket.Delete(t.Context(), o.Name) }))
+		must(t, bucket.List(t.Context(), folder, "", func(o store.Object) error { return bucket.Delete(t.Context(), o.Name) }))
 	}
 	next.run(0, "repair")
 	m := next.mount()

@@ -120,14 +120,14 @@ func (m *Memory) Get(_ context.Context, name string, offset int64, dst []byte) (
 }
 
 // List implements store.Store.
-func (m *Memory) List(_ context.Context, folder string, visit func(store.Object) error) error {
+func (m *Memory) List(_ context.Context, folder, after string, visit func(store.Object) error) error {
 	var objects map[string][]byte
 	err := m.serve("list", folder, func() error {
 		objects = maps.Clone(m.objects)
 		return nil
 	})
 	for name, object := range objects {
-		if err == nil && strings.HasPrefix(name, folder+"/") {
+		if err == nil && strings.HasPrefix(name, folder+"/") && name > after {
 			err = visit(store.Object{Name: name, Size: int64(len(object))})
 		}
 	}

@@ -7,7 +7,6 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"log/slog"
 	"slices"
 	"time"
 
@@ -31,10 +30,17 @@ const (
 	// The background starts when a third of the store, and this much, is garbage.
 	minGarbage = 32 << 20
 	sweepEvery = 24 * time.Hour
+	// sweepRetry is how many commit intervals pass before a sweep that failed is run again.
+	sweepRetry = 120
 )
 
 // Run collects all that is worth it. It returns the first damage that it had to pass over.
-func Run(ctx context.Context, f *vfs.FS) error {
+func Run(ctx context.Context, f *vfs.FS) (err error) {
+	defer func() {
+		if err == nil { // whatever failed in the background has now been done
+			f.Volume.Note(volume.Collecting, nil)
+		}
+	}()
 	if err := f.Reap(ctx); err != nil {
 		return err
 	}
@@ -55,23 +61,33 @@ func Background(ctx context.Context, f *vfs.FS) {
 			return
 		case <-time.After(2 * every):
 		}
-		var err error
 		s := f.Volume.Status()
 		garbage := s.Stored - s.Live
 		stubborn = min(stubborn, garbage)
 		switch {
 		case f.Volume.Health() != nil:
+		case s.Failing[volume.Deleting] != "": // collecting would only add objects
 		case time.Now().After(nextSweep):
-			nextSweep, err = time.Now().Add(sweepEvery), f.Volume.Sweep()
+			err := f.Volume.Sweep()
+			note(ctx, f, err)
+			nextSweep = time.Now().Add(sweepEvery)
+			if err != nil {
+				nextSweep = time.Now().Add(sweepRetry * every)
+			}
 		case garbage-stubborn > max(minGarbage, s.Stored/3), garbage-stubborn > 1<<20 && !f.Volume.HasRoom(0):
-			err = compact(ctx, f, thrifty)
-			if s = f.Volume.Status(); err == nil || errors.Is(err, integrity.ErrTampered) {
+			err := compact(ctx, f, thrifty)
+			note(ctx, f, err)
+			if err == nil || errors.Is(err, integrity.ErrTampered) {
+				s = f.Volume.Status()
 				stubborn = s.Stored - s.Live
 			}
 		}
-		if err != nil && ctx.Err() == nil {
-			slog.Warn("cannot collect garbage", "error", err)
-		}
+	}
+}
+
+func note(ctx context.Context, f *vfs.FS, err error) {
+	if ctx.Err() == nil {
+		f.Volume.Note(volume.Collecting, err)
 	}
 }
 

@@ -6,13 +6,28 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/cloakroom/cloakroom/internal/fs/audit"
+	"github.com/cloakroom/cloakroom/internal/fs/parity"
 	"github.com/cloakroom/cloakroom/internal/fs/sftpd"
 	"github.com/cloakroom/cloakroom/internal/fs/vfs"
 	"github.com/cloakroom/cloakroom/internal/fs/volume"
 )
 
 func (p *portal) metrics() []prometheus.Collector {
-	return slices.Concat(volumeMetrics(p.fs), auditMetrics(p.auditor()), sftpMetrics(p.sftp))
+	return slices.Concat(volumeMetrics(p.fs), taskMetrics(p.fs.Volume), auditMetrics(p.auditor()), sftpMetrics(p.sftp))
+}
+
+func taskMetrics(v *volume.Volume) (all []prometheus.Collector) {
+	for _, task := range volume.Tasks {
+		all = append(all, prometheus.NewGaugeFunc(prometheus.GaugeOpts{
+			Name: "cloakroom_fs_task_failing", Help: "1 if the last run of this background task failed.", ConstLabels: prometheus.Labels{"task": string(task)},
+		}, func() float64 {
+			if _, failing := v.Status().Failing[task]; failing {
+				return 1
+			}
+			return 0
+		}))
+	}
+	return all
 }
 
 func auditMetrics(a *audit.Auditor) (all []prometheus.Collector) {
@@ -51,6 +66,13 @@ func volumeMetrics(f *vfs.FS) []prometheus.Collector {
 		gauge("backlog_bytes", "Bytes that wait for the store.", func(s volume.Status) int64 { return s.Backlog }),
 		gauge("stored_bytes", "Bytes of all packs.", func(s volume.Status) int64 { return s.Stored }),
 		gauge("live_bytes", "Bytes of packs that are in use.", func(s volume.Status) int64 { return s.Live }),
+		gauge("pending_deletions", "Objects that wait to be deleted.", func(s volume.Status) int64 { return int64(s.Trash) }),
+		gauge("parity_sound", "1 if the volume has parity that can be relied on.", func(s volume.Status) int64 {
+			if s.Parity.State == parity.Sound {
+				return 1
+			}
+			return 0
+		}),
 		gauge("tree_cache_bytes", "Size of the tree cache.", func(s volume.Status) int64 { return s.TreeCache }),
 		gauge("block_cache_bytes", "Size of the block cache.", func(s volume.Status) int64 { return s.BlockCache }),
 	}

@@ -1,10 +1,13 @@
 package portal
 
 import (
+	"fmt"
+
 	"github.com/cloakroom/cloakroom/internal/bytesize"
 	"github.com/cloakroom/cloakroom/internal/fs/audit"
 	"github.com/cloakroom/cloakroom/internal/fs/pack"
 	"github.com/cloakroom/cloakroom/internal/fs/parity"
+	"github.com/cloakroom/cloakroom/internal/fs/volume"
 	"github.com/cloakroom/cloakroom/internal/monitor"
 )
 
@@ -32,6 +35,7 @@ func (p *portal) pageStatus() (monitor.Status, error) {
 			Of: float64(limits.TreeCache + limits.BlockCache + table), Note: "The caches and the parity.",
 		},
 		parityFigure(s.Parity),
+		tasksFigure(s),
 		{Label: "Untrusted store", Kind: monitor.Bytes, Value: float64(s.Stored), Note: bytesize.Format(s.Live) + " of it is in use."},
 		{Label: "Version", Kind: monitor.Count, Value: float64(s.Version), Note: "Of the last commit."},
 	}}, nil
@@ -42,6 +46,16 @@ func auditFigure(last *audit.Report) monitor.Figure {
 	if last != nil {
 		figure.Text, figure.Note, figure.Bad = string(last.Result), last.Sentence(), last.Result != audit.Passed
 		figure.Value = float64(last.Began.Unix())
+	}
+	return figure
+}
+
+// tasksFigure leaves the errors out, since they name objects.
+func tasksFigure(s volume.Status) monitor.Figure {
+	figure := monitor.Figure{Label: "Background work", Kind: monitor.Event, Text: "succeeds", Note: fmt.Sprintf("Objects that wait to be deleted: %d.", s.Trash)}
+	if len(s.Failing) > 0 {
+		figure.Text, figure.Bad = "fails", true
+		figure.Note += " See 'cloakroom fs status'."
 	}
 	return figure
 }

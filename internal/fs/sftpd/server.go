@@ -6,7 +6,7 @@ import (
 	"context"
 	"crypto"
 	"errors"
-	"log/slog"
+	"fmt"
 	"net"
 	"sync"
 	"sync/atomic"
@@ -16,6 +16,7 @@ import (
 
 	"github.com/cloakroom/cloakroom/internal/fs/sftpfs"
 	"github.com/cloakroom/cloakroom/internal/fs/vfs"
+	"github.com/cloakroom/cloakroom/internal/fs/volume"
 )
 
 const (
@@ -70,6 +71,9 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) {
 	context.AfterFunc(ctx, func() { _ = listener.Close() }) // Accept tells
 	for ctx.Err() == nil {
 		conn, err := listener.Accept()
+		if ctx.Err() == nil {
+			s.fs.Volume.Note(volume.Accepting, err)
+		}
 		if err != nil {
 			time.Sleep(50 * time.Millisecond) // out of descriptors, most likely
 			continue
@@ -81,19 +85,18 @@ func (s *Server) Serve(ctx context.Context, listener net.Listener) {
 
 // revokeRegularly ends the connections whose key has gone or has other options.
 func (s *Server) revokeRegularly(ctx context.Context) {
-	for failed := false; ; {
+	for {
 		select {
 		case <-ctx.Done():
 			return
 		case <-time.After(s.recheckEvery):
 		}
 		grants, err := s.keys.current()
-		if err != nil && !failed {
-			slog.Error("nobody can log in over SFTP until this is mended", "error", err)
-		}
-		if failed = err != nil; failed {
+		if err != nil {
+			s.fs.Volume.Note(volume.ReadingKeys, fmt.Errorf("nobody can log in over SFTP until this is mended: %w", err))
 			continue
 		}
+		s.fs.Volume.Note(volume.ReadingKeys, nil)
 		for key := range s.clients.Range {
 			c := key.(*client)
 			if g, known := grants[c.fingerprint]; !known || g != c.grant {

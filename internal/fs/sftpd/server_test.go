@@ -138,6 +138,11 @@ func TestEditsOfTheKeysCount(t *testing.T) {
 	if _, err := s.dial(ssh.PublicKeys(identity(2))); err == nil {
 		t.Error("a key got in by a file that is not understood")
 	}
+	for deadline := time.Now().Add(30 * time.Second); s.fs.Volume.Status().Failing[volume.ReadingKeys] == ""; time.Sleep(time.Millisecond) {
+		if time.Now().After(deadline) {
+			t.Fatalf("the failing tasks = %v, want %s", s.fs.Volume.Status().Failing, volume.ReadingKeys)
+		}
+	}
 }
 
 func TestOneKeyCannotTakeAll(t *testing.T) {

@@ -7,6 +7,7 @@ import (
 	"maps"
 	"os"
 	"path/filepath"
+	"slices"
 	"syscall"
 	"testing"
 
@@ -26,7 +27,7 @@ func newFolder(t *testing.T) store.Folder {
 func listing(t *testing.T, s store.Store, folder string) map[string]int64 {
 	t.Helper()
 	sizes := map[string]int64{}
-	must(t, s.List(t.Context(), folder, func(o store.Object) error {
+	must(t, s.List(t.Context(), folder, "", func(o store.Object) error {
 		sizes[o.Name] = o.Size
 		return nil
 	}))
@@ -84,6 +85,15 @@ func conform(t *testing.T, s store.Store) {
 	}
 	if got := listing(t, s, "packs"); !maps.Equal(got, want) {
 		t.Errorf("listed %v, want %v", got, want)
+	}
+	var late []string
+	must(t, s.List(ctx, "packs", "packs/02/2", func(o store.Object) error {
+		late = append(late, o.Name)
+		return nil
+	}))
+	slices.Sort(late)
+	if want := []string{"packs/02/5", "packs/02/8"}; !slices.Equal(late, want) {
+		t.Errorf("the listing after packs/02/2 = %v, want %v", late, want)
 	}
 	if _, err := s.Get(ctx, "packs/ab/one", 0, make([]byte, 1)); !errors.Is(err, store.ErrMissing) {
 		t.Errorf("a deleted object: %v", err)

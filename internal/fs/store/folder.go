@@ -128,12 +128,18 @@ func (f Folder) Get(_ context.Context, name string, offset int64, dst []byte) (n
 }
 
 // List implements Store.
-func (f Folder) List(ctx context.Context, folder string, visit func(Object) error) error {
-	return f.within(func(root *os.Root) error { return list(ctx, root, folder, 1, visit) })
+func (f Folder) List(ctx context.Context, folder, after string, visit func(Object) error) error {
+	return f.within(func(root *os.Root) error { return lister{root, after, visit}.list(ctx, folder, 1) })
 }
 
-func list(ctx context.Context, root *os.Root, name string, depth int, visit func(Object) error) error {
-	folder, err := root.OpenFile(name, os.O_RDONLY|unix.O_DIRECTORY, 0)
+type lister struct {
+	root  *os.Root
+	after string
+	visit func(Object) error
+}
+
+func (l lister) list(ctx context.Context, name string, depth int) error {
+	folder, err := l.root.OpenFile(name, os.O_RDONLY|unix.O_DIRECTORY, 0)
 	if absent(err) {
 		return nil
 	} else if err != nil {
@@ -141,24 +147,39 @@ func list(ctx context.Context, root *os.Root, name string, depth int, visit func
 	}
 	defer func() { _ = folder.Close() }() // it was only read
 	for ctx.Err() == nil {
-		entries, err := folder.Readdir(1024)
+		children, err := folder.Readdirnames(1024)
 		if errors.Is(err, io.EOF) {
 			return nil
 		}
-		for i := 0; i < len(entries) && err == nil; i++ {
-			entry, child := entries[i], name+"/"+entries[i].Name()
-			if entry.IsDir() && depth < maxDepth {
-				err = list(ctx, root, child, depth+1, visit)
-			} else if entry.Mode().IsRegular() {
-				whole, partial := strings.CutSuffix(child, partSuffix)
-				err = visit(Object{Name: whole, Size: entry.Size(), Partial: partial})
-			}
+		for i := 0; i < len(children) && err == nil; i++ {
+			err = l.examine(ctx, folder, name+"/"+children[i], depth)
 		}
 		if err != nil {
 			return err
 		}
 	}
 	return ctx.Err()
+}
+
+// examine passes over an early name without a system call, as there may be very many.
+func (l lister) examine(ctx context.Context, folder *os.File, child string, depth int) error {
+	if child <= l.after && !strings.HasPrefix(l.after, child+"/") {
+		return nil
+	}
+	var stat unix.Stat_t
+	err := unix.Fstatat(int(folder.Fd()), path.Base(child), &stat, unix.AT_SYMLINK_NOFOLLOW)
+	switch kind := stat.Mode & unix.S_IFMT; {
+	case absent(err): // it has just been deleted
+		return nil
+	case err != nil:
+		return &fs.PathError{Op: "stat", Path: child, Err: err}
+	case kind == unix.S_IFDIR && depth < maxDepth:
+		return l.list(ctx, child, depth+1)
+	case kind == unix.S_IFREG:
+		whole, partial := strings.CutSuffix(child, partSuffix)
+		return l.visit(Object{Name: whole, Size: stat.Size, Partial: partial})
+	}
+	return nil
 }
 
 // Delete implements Store.

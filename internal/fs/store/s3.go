@@ -80,8 +80,11 @@ type page struct {
 }
 
 // List implements Store.
-func (s *S3) List(ctx context.Context, folder string, visit func(Object) error) error {
+func (s *S3) List(ctx context.Context, folder, after string, visit func(Object) error) error {
 	query := url.Values{"list-type": {"2"}, "prefix": {s.prefix + folder + "/"}}
+	if after != "" {
+		query.Set("start-after", s.prefix+after)
+	}
 	for idle := 0; idle < maxIdlePages; idle++ {
 		var p page
 		err := s.do(ctx, request{method: http.MethodGet, query: query, read: func(_ *http.Response, body io.Reader) error {
@@ -105,6 +108,7 @@ func (s *S3) List(ctx context.Context, folder string, visit func(Object) error) 
 		if p.NextContinuationToken == "" || p.NextContinuationToken == query.Get("continuation-token") {
 			break
 		}
+		query.Del("start-after") // the token says where to go on
 		query.Set("continuation-token", p.NextContinuationToken)
 	}
 	return errors.New("the store's listing does not come to an end")

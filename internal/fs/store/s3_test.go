@@ -141,7 +141,7 @@ func TestS3Paging(t *testing.T) {
 	server.Meddle(func(w http.ResponseWriter, _ *http.Request, _ http.Handler) {
 		_, _ = fmt.Fprintf(w, empty, fmt.Sprint(server.Requests.Load()))
 	})
-	if s.List(t.Context(), "roots", func(store.Object) error { return nil }) == nil {
+	if s.List(t.Context(), "roots", "", func(store.Object) error { return nil }) == nil {
 		t.Error("an endless listing passed for a whole one")
 	}
 }

@@ -39,8 +39,9 @@ type Store interface {
 	Put(ctx context.Context, name string, data []byte) error
 	// Get fills dst from offset on. It reads less only where the object ends.
 	Get(ctx context.Context, name string, offset int64, dst []byte) (int, error)
-	// List visits the objects below a top-level folder, in any order.
-	List(ctx context.Context, folder string, visit func(Object) error) error
+	// List visits the objects below a top-level folder, in any order. To save time, it
+	// may leave out those whose whole name does not sort after the given one.
+	List(ctx context.Context, folder, after string, visit func(Object) error) error
 	// Delete succeeds also if there is no such object.
 	Delete(ctx context.Context, name string) error
 	// Space reports false if the store does not tell.

@@ -68,7 +68,9 @@ func (f *FS) reapOnDemand(ctx context.Context) {
 		case <-f.wake:
 		}
 		pause := reapPause
-		if f.Reap(ctx) != nil {
+		err := f.Reap(ctx)
+		f.Volume.Note(volume.Reaping, err)
+		if err != nil {
 			f.wakeReaper()
 			pause = f.Volume.Options().CommitEvery
 		}

@@ -2,7 +2,6 @@ package volume
 
 import (
 	"errors"
-	"log/slog"
 	"slices"
 	"time"
 
@@ -29,8 +28,12 @@ func (v *Volume) Sync() error {
 	if max(v.stored.Load(), v.journaled.Load()) >= wanted {
 		return nil
 	}
-	if v.journal.Size() < v.options.JournalLimit && v.appendToJournal() == nil {
-		return nil
+	if v.journal.Size() < v.options.JournalLimit {
+		err := v.appendToJournal()
+		v.Note(Journaling, err)
+		if err == nil {
+			return nil
+		}
 	}
 	if err := v.commitUpTo(v.changes.Load()); err != nil {
 		return err
@@ -67,7 +70,7 @@ func (v *Volume) appendToJournal() error {
 // trimJournal needs the turn for journaling.
 func (v *Volume) trimJournal() {
 	if v.journal.Size() > 0 && v.stored.Load() >= v.journaled.Load() {
-		_ = v.journal.Reset() // what stays holds nothing that the store lacks
+		v.Note(Journaling, v.journal.Reset()) // what stays holds nothing that the store lacks
 	}
 }
 
@@ -108,6 +111,10 @@ func (v *Volume) commitUpTo(wanted uint64) error {
 
 	err := v.commit()
 	v.noteFence(err)
+	v.Note(Committing, err)
+	if err == nil {
+		v.Note(Watching, nil) // a commit looks for other writers too
+	}
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	v.failure, v.failedAt = err, v.attempts
@@ -136,7 +143,7 @@ func (v *Volume) commit() error {
 	v.mu.Lock()
 	v.committed = snapshot
 	v.mu.Unlock()
-	names := v.chain.TakeObsolete()
+	var names []string
 	for _, id := range v.doomed {
 		names = append(names, pack.Name(id))
 	}
@@ -149,7 +156,7 @@ func (v *Volume) commit() error {
 func (v *Volume) commitRegularly() {
 	ticker := time.NewTicker(v.options.CommitEvery)
 	defer ticker.Stop()
-	for idle, failed := 0, false; ; idle++ {
+	for idle := 0; ; idle++ {
 		select {
 		case <-v.ctx.Done():
 			return
@@ -160,18 +167,13 @@ func (v *Volume) commitRegularly() {
 		if v.stored.Load() < v.changes.Load() {
 			idle = 0
 		} else if idle%watchEvery == watchEvery-1 {
-			v.noteFence(v.chain.Overtaken(v.ctx))
+			err := v.chain.Overtaken(v.ctx)
+			v.noteFence(err)
+			v.Note(Watching, err)
 		}
-		err := v.Commit()
-		switch {
-		case errors.Is(err, integrity.ErrTampered):
+		if err := v.Commit(); errors.Is(err, integrity.ErrTampered) {
 			v.Alarm("/", err)
-		case err != nil && !failed && v.ctx.Err() == nil:
-			slog.Warn("cannot commit; will keep trying", "error", err)
-		case err == nil && failed:
-			slog.Info("commits work again")
 		}
-		failed = err != nil
 	}
 }
 

@@ -33,7 +33,7 @@ func Create(ctx context.Context, statePath, location string, o Options) (err err
 	}
 	chain := anchor.NewChain(s, state)
 	alone := func(folder string) error {
-		return s.List(ctx, folder, func(o store.Object) error {
+		return s.List(ctx, folder, "", func(o store.Object) error {
 			if o.Name == chain.Head().Name() {
 				return nil
 			}
@@ -80,7 +80,7 @@ func Open(ctx context.Context, statePath string, o Options) (*Volume, error) {
 		options: o.withDefaults(), state: state, deltas: map[pack.ID]anchor.Usage{},
 		committing: make(chan struct{}, 1), journaling: make(chan struct{}, 1), deleting: make(chan struct{}, 1),
 		trashed: make(chan struct{}, 1), fenced: make(chan struct{}), repairing: make(chan struct{}, 1),
-		stuck: map[pack.ID]bool{},
+		stuck: map[pack.ID]bool{}, failures: failures{byTask: map[Task]string{}},
 	}
 	v.ctx, v.cancel = context.WithCancel(context.WithoutCancel(ctx))
 	defer context.AfterFunc(ctx, v.cancel)()
@@ -126,8 +126,8 @@ func (v *Volume) open() error {
 	if err := v.chain.Claim(v.ctx, v.committed); err != nil {
 		return err
 	}
-	v.discard(v.chain.TakeObsolete())
-	_ = v.store.Replenish(v.ctx) // a full store mounts all the same
+	v.discard(nil)
+	v.Note(Reserving, v.store.Replenish(v.ctx)) // a full store mounts all the same
 	if newer {
 		return v.replay(journaled, packs)
 	}
@@ -159,7 +159,7 @@ func (v *Volume) Close() error {
 	case err == nil:
 		// A pack is read before it is deleted, which after a large removal takes long.
 		defer time.AfterFunc(trashAtClose, func() { v.hurried.Store(true) }).Stop()
-		_ = v.EmptyTrash() // gc takes what stays
+		_ = v.EmptyTrash() // it logs its failure, and gc takes what stays
 	case errors.Is(err, anchor.ErrFenced):
 		err = fmt.Errorf("changes that were not synced are lost: %w", err)
 	default:

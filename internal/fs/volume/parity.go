@@ -53,13 +53,12 @@ func (a AdvisedError) Error() string {
 	return a.Cause.Error() + "; 'cloakroom fs repair' rebuilds what the parity can"
 }
 
-// releaseFromParity returns those of the names that may be deleted now.
+// releaseFromParity returns those of the packs that may be deleted now.
 func (v *Volume) releaseFromParity(names []string) (free []string, err error) {
 	var ids []pack.ID
 	for _, name := range names {
-		if id, isPack := pack.ParseName(name); !isPack {
-			free = append(free, name)
-		} else if !v.packs.Leaving(id) { // it could join the parity after it has left the store
+		id, _ := pack.ParseName(name)
+		if !v.packs.Leaving(id) { // it could join the parity after it has left the store
 			ids = append(ids, id)
 		}
 	}

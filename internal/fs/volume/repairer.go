@@ -10,7 +10,7 @@ import (
 	"github.com/cloakroom/cloakroom/internal/fs/tree"
 )
 
-// Repairer holds deletions back, and other repairs, until Done.
+// Repairer holds the deletion of packs back, and other repairs, until Done.
 type Repairer struct{ v *Volume }
 
 // BeginRepair needs a volume that is open for writing.
@@ -34,11 +34,11 @@ func (r Repairer) Done() {
 	v.mu.Lock()
 	v.retainers--
 	for id := range v.stuck {
-		v.trash = append(v.trash, pack.Name(id))
+		v.deadPacks.add([]string{pack.Name(id)})
 	}
 	v.mu.Unlock()
 	<-v.repairing
-	_ = v.EmptyTrash() // gc takes what stays
+	_ = v.EmptyTrash() // it logs its failure, and gc takes what stays
 }
 
 // Mend is the function of that name, for a volume that is in use.

@@ -28,6 +28,10 @@ type Status struct {
 	Parity  parity.Status `json:"parity"`
 	// Stuck counts the unused packs that were found damaged, and wait for a repair.
 	Stuck int `json:"stuck_packs"`
+	// Trash counts the objects that wait to be deleted. Stored leaves them out.
+	Trash int `json:"pending_deletions"`
+	// Failing has the error of each task whose last run failed.
+	Failing map[Task]string `json:"failing,omitempty"`
 }
 
 // Status does no I/O.
@@ -37,6 +41,7 @@ func (v *Volume) Status() Status {
 		Store: v.state.Location, Format: anchor.Format, Version: v.chain.Head().Version, Backlog: backlog,
 		Unreplayed: v.unreplayed, TreeCache: v.tree.Size(), BlockCache: v.Blocks.Size(),
 		Receipt: v.chain.Receipt().String(), Parity: v.parity.Status(),
+		Trash: v.oldRoots.size() + v.deadPacks.size(), Failing: v.failures.list(),
 	}
 	v.mu.Lock()
 	defer v.mu.Unlock()
@@ -64,7 +69,7 @@ type Committed struct {
 	volume *Volume
 }
 
-// Retain commits, verifies the store's root object, and holds deletions back.
+// Retain commits, verifies the store's root object, and holds the deletion of packs back.
 func (v *Volume) Retain(ctx context.Context) (*Committed, error) {
 	if err := v.Commit(); err != nil {
 		return nil, err

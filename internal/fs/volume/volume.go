@@ -59,7 +59,11 @@ type Volume struct {
 	committing, journaling, deleting, repairing chan struct{}
 	doomed                                      []pack.ID // trash once a commit succeeds
 
-	hurried atomic.Bool // Close has waited long enough for deletions
+	oldRoots, deadPacks bin
+	rootsSwept          atomic.Bool // oldRoots has been given those of earlier runs
+	hurried             atomic.Bool // Close has waited long enough for deletions
+
+	failures failures
 
 	trashed chan struct{}
 	fenced  chan struct{}
@@ -70,7 +74,6 @@ type Volume struct {
 	failure   error  // of the last commit
 	failedAt  uint64
 	fence     error
-	trash     []string
 	retainers int
 	// stuck has the unused packs that cannot leave the parity, as the store has damaged them.
 	stuck map[pack.ID]bool

@@ -1,0 +1,84 @@
+package volume
+
+import (
+	"errors"
+
+	"github.com/cloakroom/cloakroom/internal/fs/pack"
+	"github.com/cloakroom/cloakroom/internal/fs/rows"
+	"github.com/cloakroom/cloakroom/internal/fs/store"
+	"github.com/cloakroom/cloakroom/internal/fs/tree"
+)
+
+const (
+	// maxStrays bounds one sweep, and maxListed the listing that it will sit through.
+	maxStrays = 100_000
+	maxListed = 1 << 28
+)
+
+var errEnough = errors.New("enough for one sweep")
+
+// sweepRoots finds the roots that earlier runs did not get to delete. A commit does not
+// see those. It needs the turn for deleting.
+func (v *Volume) sweepRoots() error {
+	if v.rootsSwept.Load() || v.oldRoots.size() >= maxStrays {
+		return nil
+	}
+	names, err := v.chain.OldRoots(v.ctx, maxStrays)
+	v.oldRoots.add(names)
+	v.rootsSwept.Store(err == nil && len(names) < maxStrays)
+	return v.Explain(err)
+}
+
+// Sweep deletes the packs and roots that nothing knows of, which crashes leave behind.
+// The commit between listing and deleting proves that no pack is a newer writer's.
+func (v *Volume) Sweep() error {
+	var strays []pack.ID
+	listed := 0
+	err := v.store.List(v.ctx, pack.Folder, "", func(o store.Object) error {
+		if listed++; listed > maxListed || len(strays) == maxStrays {
+			return errEnough
+		}
+		id, ours := pack.ParseName(o.Name)
+		if !ours {
+			return nil
+		}
+		return v.ifStray(id, func() { strays = append(strays, id) })
+	})
+	if err != nil && !errors.Is(err, errEnough) {
+		return err
+	}
+	for _, m := range v.parity.Members() { // the store does not list those that it has lost
+		if len(strays) < maxStrays {
+			if err := v.ifStray(m.ID, func() { strays = append(strays, m.ID) }); err != nil {
+				return err
+			}
+		}
+	}
+	if len(strays) > 0 {
+		err := v.Update(func(tx *tree.Tx) error {
+			tx.Then(func() { v.dead = append(v.dead, strays...) })
+			return nil
+		})
+		if err != nil {
+			return err
+		}
+	}
+	if err := v.Commit(); err != nil {
+		return err
+	}
+	v.rootsSwept.Store(false)
+	return v.EmptyTrash()
+}
+
+// ifStray calls found, under the tree's lock, if the volume does not know the pack.
+func (v *Volume) ifStray(id pack.ID, found func()) error {
+	return v.View(func(tx *tree.Tx) error {
+		if _, changing := v.deltas[id]; changing || v.packs.Busy(id) || tx.Damaged(rows.PackKey(id)) {
+			return nil
+		}
+		if _, known := tx.Get(rows.PackKey(id)); !known {
+			tx.Then(found)
+		}
+		return nil
+	})
+}
