@@ -130,4 +130,7 @@ func TestSweepSparesOldRootsWhileTheHeadIsLost(t *testing.T) {
 	if roots := s.namesIn("roots"); !errors.Is(err, integrity.ErrTampered) || len(roots) != 1 {
 		t.Errorf("Sweep = %v and left the roots %v, want tampering and the older root", err, roots)
 	}
+	if f.Volume.Alarms() == 0 {
+		t.Error("the alarms = 0, want more")
+	}
 }

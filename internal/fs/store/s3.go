@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"crypto/md5"
 	"encoding/xml"
 	"errors"
 	"fmt"
@@ -30,9 +31,12 @@ func (s *S3) CreateBucket(ctx context.Context) error {
 	return s.do(ctx, request{method: http.MethodPut})
 }
 
-// Put implements Store.
+// Put implements Store. It sends a checksum, so that the server refuses a body that was
+// garbled on the way. Content-MD5 is the one that providers have in common, and it is
+// enough for a bucket with Object Lock. It guards against accidents only: sealing does the rest.
 func (s *S3) Put(ctx context.Context, name string, data []byte) error {
-	return s.do(ctx, request{method: http.MethodPut, key: s.prefix + name, body: data})
+	sum := md5.Sum(data)
+	return s.do(ctx, request{method: http.MethodPut, key: s.prefix + name, body: data, bodyMD5: sum[:]})
 }
 
 // Get implements Store.

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"crypto/tls"
+	"encoding/base64"
 	"encoding/xml"
 	"errors"
 	"fmt"
@@ -11,6 +12,7 @@ import (
 	"math/rand/v2"
 	"net/http"
 	"net/url"
+	"slices"
 	"sync"
 	"time"
 
@@ -26,7 +28,7 @@ var errStalled = errors.New("the store did not answer in time")
 type request struct {
 	method, key, byteRange string
 	query                  url.Values
-	body                   []byte
+	body, bodyMD5          []byte
 	// read consumes a successful reply. If it fails, the request is tried again.
 	read func(reply *http.Response, body io.Reader) error
 }
@@ -52,9 +54,13 @@ func (e *refusalError) Unwrap() error {
 	return nil
 }
 
+// spoiledOnTheWay has the codes for an upload that arrived too slowly, in part or garbled.
+// Alibaba's OSS says InvalidDigest where others say BadDigest.
+var spoiledOnTheWay = []string{"RequestTimeout", "IncompleteBody", "BadDigest", "InvalidDigest"}
+
 func worthRetrying(err error) bool {
 	if refusal, ok := errors.AsType[*refusalError](err); ok {
-		return refusal.status >= 500 && !errors.Is(err, ErrFull) || refusal.Code == "RequestTimeout" ||
+		return refusal.status >= 500 && !errors.Is(err, ErrFull) || slices.Contains(spoiledOnTheWay, refusal.Code) ||
 			refusal.status == http.StatusTooManyRequests || refusal.status == http.StatusRequestTimeout
 	}
 	return !errors.As(err, new(*tls.CertificateVerificationError))
@@ -128,6 +134,9 @@ func (s *S3) sign(ctx context.Context, r request, upload io.Reader) (*http.Reque
 	}
 	if len(r.body) > 0 {
 		out.Body, out.ContentLength = io.NopCloser(upload), int64(len(r.body))
+	}
+	if r.bodyMD5 != nil {
+		out.Header.Set("Content-Md5", base64.StdEncoding.EncodeToString(r.bodyMD5))
 	}
 	if r.byteRange != "" {
 		out.Header.Set("Range", r.byteRange)

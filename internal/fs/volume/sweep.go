@@ -7,6 +7,7 @@ import (
 	"github.com/cloakroom/cloakroom/internal/fs/rows"
 	"github.com/cloakroom/cloakroom/internal/fs/store"
 	"github.com/cloakroom/cloakroom/internal/fs/tree"
+	"github.com/cloakroom/cloakroom/internal/integrity"
 )
 
 const (
@@ -26,7 +27,11 @@ func (v *Volume) sweepRoots() error {
 	names, err := v.chain.OldRoots(v.ctx, maxStrays)
 	v.oldRoots.add(names)
 	v.rootsSwept.Store(err == nil && len(names) < maxStrays)
-	return v.Explain(err)
+	err = v.Explain(err)
+	if errors.Is(err, integrity.ErrTampered) {
+		v.Alarm("/", err)
+	}
+	return err
 }
 
 // Sweep deletes the packs and roots that nothing knows of, which crashes leave behind.

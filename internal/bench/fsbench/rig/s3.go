@@ -53,8 +53,10 @@ func (b *buffers) Get() []byte {
 // StartS3 runs the given versitygw on an empty folder.
 func StartS3(ctx context.Context, versitygw, dir string) (*S3, error) {
 	s := &S3{secret: rand.Text()}
-	// The shell turns child's "-l HOST -p PORT" into what versitygw takes.
-	const script = `exec "$0" --quiet --keep-alive --access "$1" --secret "$2" --port "$5:$7" posix "$3"`
+	// The shell turns child's "-l HOST -p PORT" into what versitygw takes. With a folder
+	// for versions, a bucket with Object Lock takes deletions as Amazon's do.
+	const script = `mkdir -p "$3/buckets" "$3/versions" &&
+		exec "$0" --quiet --keep-alive --access "$1" --secret "$2" --port "$5:$7" posix --versioning-dir "$3/versions" "$3/buckets"`
 	var err error
 	if s.gateway, err = child.Start(ctx, []string{"sh", "-c", script, versitygw, accessKey, s.secret, dir}); err != nil {
 		return nil, err
