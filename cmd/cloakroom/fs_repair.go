@@ -62,6 +62,8 @@ func describeParity(p parity.Status) string {
 		return fmt.Sprintf("%s, which rebuilds a loss of %s", bytesize.Format(p.Size), bytesize.Format(parity.Reach(p.Size)*pack.SliceSize))
 	case parity.Partial:
 		return bytesize.Format(p.Size) + ", without the packs that were damaged when it was made"
+	case parity.Exposed:
+		return "exposed by a repair that failed; once the damaged files are restored or deleted, 'cloakroom fs repair' renews it"
 	}
 	return fmt.Sprintf("%s, and not to be relied on; 'cloakroom fs repair' renews it", p.State)
 }

@@ -28,6 +28,8 @@ type Code struct {
 	members map[pack.ID]uint32
 	// omitted has the members that are not in the table, as they were damaged when it was made.
 	omitted map[pack.ID]bool
+	// exposed means that the mapping is no longer wholly secret. See Exposed.
+	exposed bool
 }
 
 // NewCode returns an empty table under a new mapping.

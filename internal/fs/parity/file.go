@@ -6,6 +6,7 @@ import (
 	"errors"
 	"hash/crc32"
 	"io"
+	"io/fs"
 	"os"
 
 	"golang.org/x/sys/unix"
@@ -27,6 +28,8 @@ const (
 	headerSize = 4096
 	// withdrawnAt is a byte of the header that is set, in place, if the file has fallen behind.
 	withdrawnAt = headerSize - 1
+	// exposedAt is another such byte, which is set once a repair has failed with this salt.
+	exposedAt = headerSize - 2
 
 	membersRecord = 'M'
 	rootsRecord   = 'R'
@@ -118,6 +121,11 @@ func writeImage(dir *statedir.Dir, c *Code, roots []anchor.Copy) (l *log, err er
 	if _, err := draft.WriteAt(order.AppendUint32(start, l.sum), 0); err != nil {
 		return nil, err
 	}
+	if c.exposed {
+		if _, err := draft.WriteAt([]byte{1}, exposedAt); err != nil {
+			return nil, err
+		}
+	}
 	if err := errors.Join(l.appendMembers(c), l.append(rootsRecord, encodeRoots(roots))); err != nil {
 		return nil, err
 	}
@@ -130,6 +138,18 @@ func writeImage(dir *statedir.Dir, c *Code, roots []anchor.Copy) (l *log, err er
 	}
 	l.file, err = dir.Edit(fileName)
 	return l, err
+}
+
+// setFlag durably sets a byte of the header. It writes in place, and so needs no room.
+func setFlag(dir *statedir.Dir, at int64) error {
+	file, err := dir.Edit(fileName) // an image may have got as far as its name
+	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, statedir.ErrUnfinished) {
+		return nil
+	} else if err != nil {
+		return err
+	}
+	_, err = file.WriteAt([]byte{1}, at)
+	return errors.Join(err, file.Sync(), file.Close())
 }
 
 // writeTable goes past the page cache if the disk allows, which saves a copy.

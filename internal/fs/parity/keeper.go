@@ -3,7 +3,6 @@ package parity
 import (
 	"errors"
 	"fmt"
-	"io/fs"
 	"log/slog"
 	"os"
 	"sync"
@@ -11,7 +10,6 @@ import (
 
 	"github.com/cloakroom/cloakroom/internal/fs/anchor"
 	"github.com/cloakroom/cloakroom/internal/fs/pack"
-	"github.com/cloakroom/cloakroom/internal/statedir"
 )
 
 // State says what the parity is worth.
@@ -23,11 +21,17 @@ const (
 	Sound State = "sound"
 	// Partial parity is kept up, but lacks packs that were damaged when it was made.
 	Partial State = "partial"
+	// Exposed parity is kept up, but a repair has failed with it. That has shown the store
+	// slices that share their cells, so the store could now aim a small loss at those.
+	Exposed State = "exposed"
 	// Stale parity has missed changes, made by an older program or while it could not be saved.
 	Stale State = "stale"
 	// Damaged parity fails its checksums, or its file is gone.
 	Damaged State = "damaged"
 )
+
+// KeptUp reports whether parity in this state is held in memory and follows each commit.
+func (s State) KeptUp() bool { return s == Sound || s == Partial || s == Exposed }
 
 // Status is the parity's size in bytes, and its state.
 type Status struct {
@@ -79,7 +83,8 @@ func Open(state *anchor.State, head anchor.Ref, expected int64, writable bool) (
 	} else if expected > 0 {
 		status.State = Damaged
 	}
-	if k.status.Store(&status); status.State != Sound && status.State != Partial {
+	k.status.Store(&status)
+	if !status.State.KeptUp() {
 		s.code.Close()
 		return k, nil
 	}
@@ -186,17 +191,9 @@ func (k *Keeper) switchTo(l *log) {
 	k.log = l
 }
 
-// markStale writes in place, and so needs no room.
 func (k *Keeper) markStale() error {
 	k.status.Store(&Status{k.code.size, Stale})
-	file, err := k.state.Dir.Edit(fileName) // an image may have got as far as its name
-	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, statedir.ErrUnfinished) {
-		return nil
-	} else if err != nil {
-		return err
-	}
-	_, err = file.WriteAt([]byte{1}, withdrawnAt)
-	return errors.Join(err, file.Sync(), file.Close())
+	return setFlag(k.state.Dir, withdrawnAt)
 }
 
 func (k *Keeper) withdraw(cause error) error {

@@ -53,6 +53,7 @@ func load(state *anchor.State, withTable bool) (s saved, err error) {
 		return s, nil //nolint:nilerr // a finding
 	}
 	code := newList(state.Key, h.Salt, h.Size)
+	code.exposed = start[exposedAt] != 0
 	if withTable {
 		if err := code.allocate(); err != nil {
 			return s, err
@@ -154,8 +155,11 @@ func (s saved) judge(head anchor.Ref) State {
 }
 
 func (c *Code) state() State {
-	if len(c.omitted) > 0 {
+	switch {
+	case len(c.omitted) > 0:
 		return Partial
+	case c.exposed:
+		return Exposed
 	}
 	return Sound
 }

@@ -14,6 +14,7 @@
 //   - A pack joins after the store has it, and leaves, durably, before it is deleted.
 //   - The parity is saved before any root or journal entry that needs it.
 //   - It is believed only if it has a copy of the root that the state vouches for.
+//   - It is marked as exposed before the store can see that a repair has failed.
 package parity
 
 import (

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"fmt"
+	"os"
 	"slices"
 	"sync"
 
@@ -25,6 +26,8 @@ type Mender struct {
 	key     seal.Key
 	code    *Code
 	members []Member
+	// expose durably marks the parity that the code is a copy of as Exposed.
+	expose func() error
 	// solved has, by member and slice, the cell in which a lost slice now lies.
 	solved map[int]map[uint32]int
 }
@@ -48,7 +51,8 @@ func LoadMender(state *anchor.State) (*Mender, error) {
 	if s.code == nil {
 		return nil, err
 	}
-	return &Mender{Roots: s.roots, key: state.Key, code: s.code}, nil
+	expose := func() error { return setFlag(state.Dir, exposedAt) }
+	return &Mender{Roots: s.roots, key: state.Key, code: s.code, expose: expose}, nil
 }
 
 // Mender is LoadMender for an open volume. No member may be deleted while it works.
@@ -62,7 +66,22 @@ func (k *Keeper) Mender() (*Mender, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Mender{Roots: k.roots, key: k.state.Key, code: code}, nil
+	return &Mender{Roots: k.roots, key: k.state.Key, code: code, expose: k.expose}, nil
+}
+
+func (k *Keeper) expose() error {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	if k.closed { // the state folder is no longer ours
+		return os.ErrClosed
+	}
+	if k.code != nil {
+		k.code.exposed = true
+	}
+	if status := k.Status(); status.State == Sound {
+		k.status.Store(&Status{status.Size, Exposed})
+	}
+	return setFlag(k.state.Dir, exposedAt)
 }
 
 // Close frees its table.
@@ -86,6 +105,14 @@ func (m *Mender) Mend(ctx context.Context, s store.Store, progress Progress) (re
 	}
 	m.solved = map[int]map[uint32]int{}
 	peeler.peel(m.solve)
+	allSolved := slices.Max(peeler.counts) == 0
+	// What we write back, and what we do not, tells the store which slices are stuck
+	// together. The mark comes first, so that a crash cannot lose it.
+	if !allSolved {
+		if err := m.expose(); err != nil {
+			return result, fmt.Errorf("cannot note in the state folder that the parity needs a new salt: %w", err)
+		}
+	}
 	improved := make([]int, 0, len(m.solved))
 	for i, count := range lost {
 		if m.Wanted != nil && !m.Wanted[m.members[i].ID] {
@@ -109,7 +136,7 @@ func (m *Mender) Mend(ctx context.Context, s store.Store, progress Progress) (re
 		return err
 	})
 	result.Tried = true
-	result.Exact = err == nil && len(m.code.omitted) == 0 && slices.Max(peeler.counts) == 0 && m.nothingLeft()
+	result.Exact = err == nil && len(m.code.omitted) == 0 && allSolved && m.nothingLeft()
 	return result, err
 }
 

@@ -20,7 +20,7 @@ func (p *portal) pageStatus() (monitor.Status, error) {
 	v := p.fs.Volume
 	s, limits := v.Status(), v.Options()
 	var table int64
-	if s.Parity.State == parity.Sound || s.Parity.State == parity.Partial {
+	if s.Parity.State.KeptUp() {
 		table = s.Parity.Size
 	}
 	hits, misses := v.Blocks.Hits.Load(), v.Blocks.Misses.Load()

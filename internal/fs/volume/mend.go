@@ -15,7 +15,7 @@ import (
 )
 
 // Mend puts back what the store has lost, as far as the parity can. The volume need
-// not be one that can be opened, and the state is left as it is.
+// not be one that can be opened, and the state's head is left as it is.
 func Mend(ctx context.Context, statePath string, o Options, progress parity.Progress) (result parity.Mended, err error) {
 	state, err := anchor.OpenState(statePath)
 	if err != nil {
