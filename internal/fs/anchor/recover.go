@@ -58,6 +58,7 @@ func BeginRescue(path, keyFile, location string) (*Rescue, error) {
 		err = errNoKey(path)
 	default:
 		s.Key, s.Location, err = given.Key, given.Location, nil
+		s.readHeadWithoutKey() // a head that is still there holds the store to its version
 	}
 	if err != nil {
 		return nil, errors.Join(err, s.Close())

@@ -83,10 +83,29 @@ func NewState(path, location string) (*State, error) {
 	} else if !errors.Is(err, fs.ErrNotExist) && !errors.Is(err, statedir.ErrUnfinished) {
 		return nil, errors.Join(err, s.Close())
 	}
+	if s.readHeadWithoutKey() {
+		return nil, errors.Join(fmt.Errorf("cannot use the state folder %s: %w", path, errKeyGone), s.Close())
+	}
 	if err := s.blankHead(); err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
 	return s, nil
+}
+
+var errKeyGone = errors.New("it holds the state of a volume, but not its key; put volume.state back, or choose another folder for a new volume")
+
+// readHeadWithoutKey is for a folder that lacks volume.state. It reports whether the folder
+// belongs to a volume all the same, and only then keeps the head. An init that failed
+// leaves a head too, but never gets past the first version.
+func (s *State) readHeadWithoutKey() bool {
+	if s.readHead() == nil && s.head.Root.Version > 1 {
+		return true
+	}
+	if s.file != nil {
+		_ = s.file.Close() // it was only read
+	}
+	s.file, s.head = nil, head{}
+	return false
 }
 
 func (s *State) blankHead() (err error) {
@@ -114,6 +133,9 @@ func OpenState(path string) (*State, error) {
 	}
 	if errors.Is(err, fs.ErrNotExist) || errors.Is(err, statedir.ErrUnfinished) {
 		err = errors.New("it holds no volume; 'cloakroom fs init' makes one, and 'cloakroom fs recover' brings one back")
+		if s.Dir != nil && s.readHeadWithoutKey() {
+			err = errKeyGone
+		}
 	} else if err == nil {
 		if err = s.readHead(); err != nil {
 			err = fmt.Errorf("%w; 'cloakroom fs recover' rebuilds it", err)

@@ -1,0 +1,68 @@
+package scenario
+
+import (
+	"errors"
+	"os"
+	"path/filepath"
+	"testing"
+
+	"github.com/cloakroom/cloakroom/internal/fs/fstest"
+	"github.com/cloakroom/cloakroom/internal/fs/repair"
+	"github.com/cloakroom/cloakroom/internal/fs/vfs"
+	"github.com/cloakroom/cloakroom/internal/fs/volume"
+)
+
+// moveKeyAway does what a user does who backs volume.state up with mv. The folder is left
+// with a file "a" that only its journal has.
+func (s *site) moveKeyAway() (keyFile string) {
+	s.options.LocalSync = true
+	f := s.open()
+	must(s.t, errors.Join(tryPut(f, "a", []byte("a")), f.Sync(), f.Abort()))
+	keyFile = filepath.Join(s.t.TempDir(), "key")
+	must(s.t, os.Rename(filepath.Join(s.state, "volume.state"), keyFile))
+	return keyFile
+}
+
+func TestInitSparesAFolderThatLacksOnlyItsKey(t *testing.T) {
+	s := newSite(t)
+	keyFile := s.moveKeyAway()
+	_, err := s.tryOpen()
+	expectRefusal(t, err, false, "put volume.state back")
+	expectRefusal(t, vfs.Create(t.Context(), s.state, "memory", s.wired()), false, "put volume.state back")
+	must(t, os.Rename(keyFile, filepath.Join(s.state, "volume.state")))
+	expect(t, s.open(), "a", []byte("a"))
+}
+
+func TestInitThatFailedCanBeRunAgain(t *testing.T) {
+	s := newSite(t)
+	s.state, s.store = t.TempDir(), fstest.NewMemory(nil)
+	listings := 0
+	s.store.SetHook(func(verb, _ string, after bool) error {
+		if verb == "list" && !after {
+			listings++
+		}
+		if listings == 4 { // the last one, which follows the first commit
+			return fstest.ErrAway
+		}
+		return nil
+	})
+	if err := vfs.Create(t.Context(), s.state, "memory", s.wired()); !errors.Is(err, fstest.ErrAway) {
+		t.Fatalf("the first init = %v, want the outage", err)
+	}
+	s.store = fstest.NewMemory(nil)
+	must(t, vfs.Create(t.Context(), s.state, "memory", s.wired()))
+}
+
+func TestRecoverHeedsAFolderThatLacksOnlyItsKey(t *testing.T) {
+	s := newSite(t)
+	old := s.store.Objects()
+	from := volume.Source{KeyFile: s.moveKeyAway()}
+	current := s.store.Objects()
+	s.store.Restore(old)
+	_, err := repair.Recover(t.Context(), s.state, from, s.wired(), asItIs)
+	expectRefusal(t, err, true, "rolled back")
+	s.store.Restore(current)
+	_, err = repair.Recover(t.Context(), s.state, from, s.wired(), asItIs)
+	must(t, err)
+	expect(t, s.open(), "a", []byte("a"))
+}
