@@ -44,7 +44,7 @@ func Run(ctx context.Context, f *vfs.FS) (err error) {
 	if err := f.Reap(ctx); err != nil {
 		return err
 	}
-	if err := f.Volume.Sweep(); err != nil {
+	if err := f.Volume.Sweep(ctx); err != nil {
 		return err
 	}
 	return compact(ctx, f, thorough)
@@ -68,7 +68,7 @@ func Background(ctx context.Context, f *vfs.FS) {
 		case f.Volume.Health() != nil:
 		case s.Failing[volume.Deleting] != "": // collecting would only add objects
 		case time.Now().After(nextSweep):
-			err := f.Volume.Sweep()
+			err := f.Volume.Sweep(ctx)
 			note(ctx, f, err)
 			nextSweep = time.Now().Add(sweepEvery)
 			if err != nil {

@@ -34,6 +34,9 @@ type Code struct {
 
 // NewCode returns an empty table under a new mapping.
 func NewCode(key seal.Key, size int64) (*Code, error) {
+	if err := CheckSize(size); err != nil {
+		return nil, err
+	}
 	var s salt
 	_, _ = rand.Read(s[:]) // never fails: it ends the process instead
 	c := newList(key, s, size)

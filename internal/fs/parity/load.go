@@ -56,7 +56,7 @@ func load(state *anchor.State, withTable bool) (s saved, err error) {
 	code.exposed = start[exposedAt] != 0
 	if withTable {
 		if err := code.allocate(); err != nil {
-			return s, err
+			return s, fmt.Errorf("%w; to go on with less, move parity.state out of the state folder and run 'cloakroom fs repair --parity SIZE'", err)
 		}
 	}
 	sum, whole := code.readTable(in)

@@ -34,7 +34,7 @@ func TestSecondWriterIsRefused(t *testing.T) {
 func TestFirstWriterIsFenced(t *testing.T) {
 	for what, act := range map[string]func(*vfs.FS) error{
 		"sync":  func(f *vfs.FS) error { return errors.Join(tryPut(f, "late", noise(3, 100)), f.Sync()) },
-		"sweep": func(f *vfs.FS) error { return f.Volume.Sweep() },
+		"sweep": func(f *vfs.FS) error { return f.Volume.Sweep(t.Context()) },
 		"read":  func(f *vfs.FS) error { _, err := get(f, "old"); return err },
 	} {
 		t.Run(what, func(t *testing.T) {
@@ -143,7 +143,7 @@ func TestSweepSparesPacksThatAreNotCommittedYet(t *testing.T) {
 	})
 	put(t, f, "a", noise(1, 100_000))
 	<-uploaded
-	must(t, f.Volume.Sweep())
+	must(t, f.Volume.Sweep(t.Context()))
 	expect(t, s.clone().open(), "a", noise(1, 100_000))
 }
 

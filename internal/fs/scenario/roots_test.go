@@ -119,6 +119,23 @@ func TestListingOfRootsThatNeverEndsIsRefused(t *testing.T) {
 	expectRefusal(t, err, false, "cannot have written")
 }
 
+func TestListingOfPacksThatNeverEndsDoesNotHoldUpGC(t *testing.T) {
+	s := newSite(t)
+	f, err := s.openThrough(relisted{s.store, func(ctx context.Context, folder, after string, visit func(store.Object) error) error {
+		if folder != pack.Folder {
+			return s.store.List(ctx, folder, after, visit)
+		}
+		for range 1_000_000 {
+			if err := visit(store.Object{Name: "packs/junk"}); err != nil {
+				return err
+			}
+		}
+		return errors.New("the listing was read to its end")
+	}})
+	must(t, err)
+	must(t, errors.Join(gc.Run(t.Context(), f), f.Close()))
+}
+
 // After a rollback, the older root leads to all that is left of the volume.
 func TestSweepSparesOldRootsWhileTheHeadIsLost(t *testing.T) {
 	s := stocked(t)
@@ -126,7 +143,7 @@ func TestSweepSparesOldRootsWhileTheHeadIsLost(t *testing.T) {
 	f := s.open()
 	must(t, f.Volume.EmptyTrash())
 	s.store.Restore(old)
-	err := f.Volume.Sweep()
+	err := f.Volume.Sweep(t.Context())
 	if roots := s.namesIn("roots"); !errors.Is(err, integrity.ErrTampered) || len(roots) != 1 {
 		t.Errorf("Sweep = %v and left the roots %v, want tampering and the older root", err, roots)
 	}

@@ -1,12 +1,15 @@
 package scenario
 
 import (
+	"encoding/binary"
 	"errors"
+	"hash/crc32"
 	"os"
 	"path/filepath"
 	"testing"
 
 	"github.com/cloakroom/cloakroom/internal/fs/fstest"
+	"github.com/cloakroom/cloakroom/internal/fs/parity"
 	"github.com/cloakroom/cloakroom/internal/fs/repair"
 	"github.com/cloakroom/cloakroom/internal/fs/vfs"
 	"github.com/cloakroom/cloakroom/internal/fs/volume"
@@ -65,4 +68,23 @@ func TestRecoverHeedsAFolderThatLacksOnlyItsKey(t *testing.T) {
 	_, err = repair.Recover(t.Context(), s.state, from, s.wired(), asItIs)
 	must(t, err)
 	expect(t, s.open(), "a", []byte("a"))
+}
+
+// A state folder may be moved to a machine with less memory.
+func TestParityThatIsTooLargeForTheMachineCanBeGivenUp(t *testing.T) {
+	const sizeAt, checksumAt = 36, 48
+	s := stocked(t)
+	s.editParity(func(file []byte) []byte {
+		binary.BigEndian.PutUint64(file[sizeAt:], parity.MaxSize)
+		binary.BigEndian.PutUint32(file[checksumAt:], crc32.Checksum(file[:checksumAt], crc32.MakeTable(crc32.Castagnoli)))
+		return file
+	})
+	_, err := s.tryOpen()
+	expectRefusal(t, err, false, "move parity.state out")
+	must(t, os.Remove(filepath.Join(s.state, parityFile)))
+	_, err = s.repair(resizedTo(4096)) // the command line refuses this size, but the control socket does not
+	expectRefusal(t, err, false, "whole number of MiB")
+	_, err = s.repair(resizedTo(parity.MinSize))
+	must(t, err)
+	expectStock(t, s.open())
 }

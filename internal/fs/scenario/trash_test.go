@@ -4,6 +4,7 @@ import (
 	"errors"
 	"slices"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -123,6 +124,40 @@ func TestFailingDeletionOfPacksStillShowsDuringACheck(t *testing.T) {
 	}
 }
 
+func collectInBackground(t *testing.T, f *vfs.FS) {
+	var collector sync.WaitGroup
+	collector.Go(func() { gc.Background(t.Context(), f) })
+	t.Cleanup(collector.Wait)
+}
+
+func TestBackgroundGCRestsWhileDeletionsFail(t *testing.T) {
+	s := newSite(t)
+	s.options.CommitEvery = time.Millisecond
+	deletions := s.watchDeletions(anyName)
+	f := s.open()
+	eventually(t, "the refusal showed", func() bool { return f.Volume.Status().Failing[volume.Deleting] != "" })
+	collectInBackground(t, f)
+	due := deletions.Load() + 10 // these tries take longer than gc waits before its first sweep
+	eventually(t, "the deletion was tried again", func() bool { return deletions.Load() > due })
+	if failing := f.Volume.Status().Failing; len(failing) != 1 {
+		t.Errorf("the failing tasks = %v, want only deletions", failing)
+	}
+}
+
+func TestFailureToFreeADeletedFileShows(t *testing.T) {
+	s := newSite(t)
+	s.options.TreeCache, s.options.BlockCache = 1, 1
+	f := s.open()
+	for i := range 300 {
+		put(t, f, name(i), nil)
+	}
+	held, err := f.Lookup(top, name(0))
+	must(t, errors.Join(err, f.Remove(nil, top, name(0), false), f.Sync()))
+	s.store.SetHook(away)
+	f.Forget(held.Ino, 1)
+	eventually(t, "reaping showed as failing", func() bool { return f.Volume.Status().Failing[volume.Reaping] != "" })
+}
+
 func TestBackgroundWorkThatFailsShowsUntilItSucceeds(t *testing.T) {
 	s := stocked(t)
 	s.options.CommitEvery = time.Millisecond
@@ -133,12 +168,7 @@ func TestBackgroundWorkThatFailsShowsUntilItSucceeds(t *testing.T) {
 		return nil
 	})
 	f := s.open()
-	collected := make(chan struct{})
-	go func() {
-		defer close(collected)
-		gc.Background(t.Context(), f)
-	}()
-	t.Cleanup(func() { <-collected })
+	collectInBackground(t, f)
 	awaitFailing := func(task volume.Task) {
 		t.Helper()
 		eventually(t, string(task)+" showed as failing", func() bool { return f.Volume.Status().Failing[task] != "" })

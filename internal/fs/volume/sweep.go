@@ -1,6 +1,7 @@
 package volume
 
 import (
+	"context"
 	"errors"
 
 	"github.com/cloakroom/cloakroom/internal/fs/pack"
@@ -11,9 +12,11 @@ import (
 )
 
 const (
-	// maxStrays bounds one sweep, and maxListed the listing that it will sit through.
+	// maxStrays bounds one sweep.
 	maxStrays = 100_000
-	maxListed = 1 << 28
+	// maxUnknown is how many more objects a sweep lists than the volume can have packs.
+	// It keeps a store from holding us with a listing that never ends.
+	maxUnknown = 5 * maxStrays
 )
 
 var errEnough = errors.New("enough for one sweep")
@@ -36,11 +39,12 @@ func (v *Volume) sweepRoots() error {
 
 // Sweep deletes the packs and roots that nothing knows of, which crashes leave behind.
 // The commit between listing and deleting proves that no pack is a newer writer's.
-func (v *Volume) Sweep() error {
+func (v *Volume) Sweep(ctx context.Context) error {
 	var strays []pack.ID
-	listed := 0
-	err := v.store.List(v.ctx, pack.Folder, "", func(o store.Object) error {
-		if listed++; listed > maxListed || len(strays) == maxStrays {
+	listed, mostPacks := int64(0), v.Status().Stored/pack.SliceSize
+	err := v.store.List(ctx, pack.Folder, "", func(o store.Object) error {
+		listed++
+		if listed > mostPacks+maxUnknown || len(strays) == maxStrays {
 			return errEnough
 		}
 		id, ours := pack.ParseName(o.Name)
