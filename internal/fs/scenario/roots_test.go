@@ -56,6 +56,22 @@ func (s *site) openThrough(wrapped store.Store) (*vfs.FS, error) {
 	return vfs.Open(s.t.Context(), s.state, o)
 }
 
+// listingFromTheStart is a server that ignores where a listing is to begin.
+func (s *site) listingFromTheStart() store.Store {
+	return relisted{s.store, func(ctx context.Context, folder, _ string, visit func(store.Object) error) error {
+		return s.store.List(ctx, folder, "", visit)
+	}}
+}
+
+func TestRollbackIsToldFromATakeoverThoughOldRootsAreListed(t *testing.T) {
+	s := newSite(t)
+	old := s.store.Objects()
+	s.session("a")
+	s.store.Restore(old)
+	_, err := s.openThrough(s.listingFromTheStart())
+	expectRefusal(t, err, true, "rolled back")
+}
+
 func TestNoNumberOfOldRootsLocksTheUserOut(t *testing.T) {
 	const oldRoots = 21_000
 	s := stocked(t)
@@ -68,10 +84,7 @@ func TestNoNumberOfOldRootsLocksTheUserOut(t *testing.T) {
 	must(t, err)
 	s.mustRepair()
 
-	// Some servers may ignore where a listing is to start.
-	f, err := s.openThrough(relisted{s.store, func(ctx context.Context, folder, _ string, visit func(store.Object) error) error {
-		return s.store.List(ctx, folder, "", visit)
-	}})
+	f, err := s.openThrough(s.listingFromTheStart())
 	must(t, err)
 	commitOften(t, f, 2)
 	expectSound(t, f)
