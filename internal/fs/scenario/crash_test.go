@@ -154,6 +154,7 @@ func TestEachReplyLostInTurn(t *testing.T) {
 	for lost, reached := 1, true; reached; lost++ {
 		s := newSite(t)
 		f := s.open()
+		must(t, f.Volume.EmptyTrash()) // or its look for old roots would take one of the turns
 		var mu sync.Mutex
 		replies := 0
 		s.store.SetHook(func(verb, _ string, after bool) error {

@@ -3,7 +3,6 @@ package scenario
 import (
 	"errors"
 	"strings"
-	"sync"
 	"sync/atomic"
 	"testing"
 
@@ -64,29 +63,25 @@ func TestFirstWriterIsFenced(t *testing.T) {
 
 // The second writer comes in at each point of the first one's commit.
 func TestRacingWritersLoseNothingAcknowledged(t *testing.T) {
-	for point, reached := 1, true; reached; point++ {
+	for point := int64(1); ; point++ {
 		s := newSite(t)
 		first := s.open()
+		must(t, first.Volume.EmptyTrash()) // or its look for old roots would count as a point
 		other := s.withCopiedState()
-		var mu sync.Mutex
 		var second *vfs.FS
-		seen := 0
+		var seen atomic.Int64
 		s.store.SetHook(func(verb, name string, _ bool) error {
 			if verb == "delete" || !strings.HasPrefix(name, "roots") {
 				return nil
 			}
-			mu.Lock()
-			seen++
-			now := seen == point
-			mu.Unlock()
-			if now {
+			if seen.Add(1) == point {
 				second, _ = other.tryOpen()
 			}
 			return nil
 		})
 		put(t, first, "first", noise(1, 100))
 		firstSynced := first.Sync() == nil
-		if reached = seen >= point; !reached {
+		if seen.Load() < point {
 			break
 		}
 		if second == nil {
