@@ -41,9 +41,7 @@ type conversation struct {
 	// comment gives the reads keys of their own, so that each is filled here.
 	comment string
 	copies  bool
-	// preparesBegin is set once a portal may have begun a transaction. Running such a
-	// portal again after the transaction has failed can crash PostgreSQL 15.
-	preparesBegin bool
+	begins  bool
 }
 
 var conversations atomic.Int64
@@ -66,26 +64,23 @@ func (c *conversation) sql() string {
 	}
 	sql := conversationOthers[c.choose(len(conversationOthers))]
 	c.copies = c.copies || strings.HasSuffix(sql, "STDIN")
-	return sql
-}
-
-func (c *conversation) parsedSQL() string {
-	sql := c.sql()
-	c.preparesBegin = c.preparesBegin || sql == "BEGIN"
+	c.begins = c.begins || sql == "BEGIN"
 	return sql
 }
 
 func (c *conversation) message() pg.FrontendMessage {
 	switch c.choose(16) {
 	case 0, 1:
-		return &pg.Parse{Name: c.name(), Query: c.parsedSQL()}
+		return &pg.Parse{Name: c.name(), Query: c.sql()}
 	case 2, 3:
 		return &pg.Bind{DestinationPortal: c.name(), PreparedStatement: c.name()}
 	case 4, 5:
-		if c.preparesBegin {
-			return &pg.Sync{}
+		portal := c.name()
+		// PostgreSQL 15 can crash if it runs the portal of a simple query that failed in a transaction.
+		if c.begins && portal == "" {
+			portal = "s"
 		}
-		return &pg.Execute{Portal: c.name(), MaxRows: uint32(c.choose(2))}
+		return &pg.Execute{Portal: portal, MaxRows: uint32(c.choose(2))}
 	case 6:
 		return &pg.Describe{ObjectType: c.target(), Name: c.name()}
 	case 7:
@@ -126,11 +121,11 @@ func (c *conversation) part() script {
 	case choice < 10:
 		return query(c.sql())
 	case choice < 18:
-		return synced(run(c.parsedSQL()))
+		return synced(run(c.sql()))
 	case choice < 20:
-		return run(c.parsedSQL())
+		return run(c.sql())
 	case choice < 23:
-		return prepare(c.name(), c.parsedSQL())
+		return prepare(c.name(), c.sql())
 	case choice < 30:
 		return named(c.name())
 	case choice < 31:

@@ -82,11 +82,13 @@ func TestNoRoleUsesUpAnothersWatches(t *testing.T) {
 		}
 		return sql + " FROM wide"
 	}
-	greedy := f.as(f.login("greedy"))
+	// A new role starts an epoch, which would free all watches.
+	roles := []string{f.login("greedy"), f.login("modest")}
+	f.cache.Fence(lookaside.Dirty)
+	greedy, modest := f.as(roles[0]), f.as(roles[1])
 	for set := range allowance {
 		f.untilHit(read(set), func() { greedy.do(read(set)) })
 	}
 	f.neverCached(greedy, read(allowance))
-	modest := f.as(f.login("modest"))
 	f.untilHit("the other role's read", func() { modest.do(read(allowance)) })
 }

@@ -188,6 +188,7 @@ func TestWhatAHitLeftUndoneIsNeverMissed(t *testing.T) {
 		{prepare("s", "SELECT 1"), synced(script{&pg.Execute{}})},
 		{query(""), synced(script{&pg.Execute{}})},
 		{query("\xff"), named("rollback"), named("")},
+		{prepare("", "\xff"), named("rollback"), named("")},
 	} {
 		w := p.twins(t, p.clerk)
 		w.same(prepare("rollback", "ROLLBACK"))

@@ -220,8 +220,7 @@ func (m *mirror) failed(head step) {
 	case head.message == wire.Execute:
 		m.apply(m.effectOf(m.portals[head.portal]), nil) // a procedure may commit and then fail
 	case head.message == wire.Parse && head.statement == "":
-		delete(m.statements, "")
-		m.lacks.settle(head)
+		delete(m.statements, "") // the server has dropped it too, unless it could not read the message
 	}
 	if m.copying && slices.ContainsFunc(m.steps[m.oldest:], func(s step) bool { return s.message == wire.Sync || s.message == unfollowable }) {
 		m.lose("a COPY failed, and there is no telling which Syncs the server ignored during it")
