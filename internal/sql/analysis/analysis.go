@@ -53,7 +53,11 @@ func analyze(ctx context.Context, conn *pgx.Conn, template plan.Template, rules 
 	if err := s.judgeRights(ctx, query, template.Role); err != nil {
 		return nil, err
 	}
-	p := &plan.Plan{Version: plan.Version, Refusal: s.refusal, ReadOnly: !s.writes}
+	runsCode, err := s.planningRunsCode(ctx)
+	if err != nil {
+		return nil, err
+	}
+	p := &plan.Plan{Version: plan.Version, Refusal: s.refusal, ReadOnly: !s.writes && !runsCode}
 	if p.Refusal == "" {
 		p.Inputs = inputs
 		p.Reads, p.Exact, err = s.reads(ctx, query)

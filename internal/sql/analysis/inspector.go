@@ -95,7 +95,20 @@ func (i *Inspector) Queryable(ctx context.Context, tables []uint32) (map[uint32]
 	return queryable, nil
 }
 
-// safeToEvaluate holds expressions against the lists that a template must meet.
+// valueFunctions are the built-in functions, besides those of operators and casts, that
+// are known to work on their arguments' values alone. Home evaluates no others. One that
+// is missing here only costs a table its lookups.
+var valueFunctions = setOf(`
+	lower upper initcap casefold btrim ltrim rtrim left right substr substring split_part replace translate reverse lpad rpad
+	length char_length octet_length position strpos starts_with regexp_replace like_escape normalize md5 sha256 encode decode
+	hashtext abs round trunc floor ceil mod sign date_trunc date_part date_bin extract timezone make_date to_timestamp
+	array_length array_lower array_upper cardinality string_to_array
+	int4range int8range numrange daterange tsrange tstzrange isempty point box circle host network
+	json_extract_path json_extract_path_text jsonb_extract_path jsonb_extract_path_text jsonb_typeof jsonb_array_length
+	to_tsvector json_to_tsvector jsonb_to_tsvector array_to_tsvector setweight strip`)
+
+// safeToEvaluate holds expressions against the lists that a template must meet, and a
+// shorter one of built-in functions.
 func (i *Inspector) safeToEvaluate(ctx context.Context, expressions string) (bool, error) {
 	tree, err := nodetree.Parse(expressions)
 	if err != nil {
@@ -106,8 +119,15 @@ func (i *Inspector) safeToEvaluate(ctx context.Context, expressions string) (boo
 	}
 	s := newSurvey(i.conn, nil)
 	tree.Walk(s.node)
-	if err := s.judgeFunctions(ctx); err != nil {
+	functions, err := s.namedFunctions(ctx)
+	if err != nil {
 		return false, err
+	}
+	for _, f := range functions {
+		if f.OID < firstUserOID && !f.Operation && !valueFunctions[f.Name] {
+			return false, nil
+		}
+		s.judgeFunction(f)
 	}
 	parts, err := s.typeParts(ctx, nil)
 	if err != nil {

@@ -128,11 +128,19 @@ func (s *survey) node(n *nodetree.Node) {
 	for _, item := range n.List("opnos") {
 		s.operators[uint32(item.Number())] = true
 	}
+	for _, column := range selectedColumns(n) {
+		s.use(n.OID("relid"), column)
+	}
+}
+
+// selectedColumns has the numbers of the columns of the node's relid that need privileges.
+func selectedColumns(n *nodetree.Node) (columns []int64) {
 	for _, item := range n.List("selectedCols") {
 		if item.Number() > attributeOffset {
-			s.use(n.OID("relid"), item.Number()-attributeOffset)
+			columns = append(columns, item.Number()-attributeOffset)
 		}
 	}
+	return columns
 }
 
 func isRelation(n *nodetree.Node) bool {

@@ -67,11 +67,12 @@ func TestPgx(t *testing.T) {
 	}
 }
 
-func TestPsycopgAndNodePostgres(t *testing.T) {
+func TestDriversOfOtherLanguages(t *testing.T) {
 	nodePostgres, err := filepath.Abs("../../../bin/node/node_modules/pg")
 	must(t, err)
 	for name, commands := range map[string][2][]string{
 		"psycopg":       {{"/usr/bin/python3", "-c", "import psycopg"}, {"/usr/bin/python3", "testdata/psycopg_client.py"}},
+		"asyncpg":       {{"/usr/bin/python3", "-c", "import asyncpg"}, {"/usr/bin/python3", "testdata/asyncpg_client.py"}},
 		"node-postgres": {{"node", "-e", "require(process.argv[1])", nodePostgres}, {"node", "testdata/node_client.js", nodePostgres}},
 	} {
 		t.Run(name, func(t *testing.T) {

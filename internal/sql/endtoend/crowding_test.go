@@ -55,17 +55,26 @@ func TestAReadThatPostgreSQLRefusesNeverReachesHome(t *testing.T) {
 func TestATableThatAReadOnlyNamesIsNotPublishedForARoleWithoutRights(t *testing.T) {
 	f := newFixture(t, secretsSchema+"; CREATE TABLE hidden (id int PRIMARY KEY); CREATE VIEW window_on_hidden AS TABLE hidden; GRANT SELECT ON window_on_hidden TO PUBLIC")
 	role := f.login("visitor")
-	f.direct.do("CREATE VIEW own_view AS TABLE secrets; ALTER VIEW own_view OWNER TO " + role)
+	f.direct.do(`CREATE TABLE staff (id int PRIMARY KEY, pay int); GRANT SELECT (id) ON staff TO PUBLIC;
+		CREATE VIEW own_view AS TABLE secrets; CREATE VIEW own_pay AS SELECT pay FROM staff;
+		ALTER VIEW own_view OWNER TO ` + role + "; ALTER VIEW own_pay OWNER TO " + role)
 	visitor := f.as(role)
 	for _, sql := range []string{
 		"WITH unused AS (TABLE secrets) SELECT 1", "WITH unused AS (TABLE own_view) SELECT 1",
 		"SELECT 1 WHERE false AND 1 = (SELECT max(id) FROM secrets)",
+		"WITH unused AS (SELECT id FROM staff WHERE pay = 5000) SELECT 1", "WITH unused AS (TABLE own_pay) SELECT 1",
 	} {
 		f.neverCached(visitor, sql)
 	}
 	// A view lends its owner's rights.
 	f.warm(visitor, "SELECT count(*) FROM window_on_hidden", "0")
 	f.direct.want("SELECT tablename FROM pg_publication_tables", "hidden")
+	f.warm(visitor, "SELECT count(id) FROM staff", "0")
+
+	// Nor does the role get to use another's plan, whose misses would tell it of the table's values.
+	const pruned = "SELECT 1 WHERE false AND EXISTS (SELECT FROM staff WHERE pay = 5000)"
+	f.warm(f.connect(), pruned, "")
+	f.neverCached(visitor, pruned)
 }
 
 func TestNoRoleUsesUpAnothersWatches(t *testing.T) {

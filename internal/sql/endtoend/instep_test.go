@@ -9,6 +9,7 @@ import (
 
 	pg "github.com/jackc/pgx/v5/pgproto3"
 
+	"github.com/cloakroom/cloakroom/internal/sql/lookaside"
 	"github.com/cloakroom/cloakroom/internal/sql/probe"
 	"github.com/cloakroom/cloakroom/internal/sql/wire"
 )
@@ -173,6 +174,32 @@ func TestAHiddenChangeToOneSessionReachesNoOther(t *testing.T) {
 					w.same(named(test.statement))
 				}
 			}
+		})
+	}
+}
+
+// The planner calls the function, once in each session. The table's owner need not be the reader.
+func TestAFunctionInATablesDefinitionMisleadsNoOtherSession(t *testing.T) {
+	const toB = `CREATE FUNCTION to_b() RETURNS bool IMMUTABLE LANGUAGE plpgsql AS $$
+		BEGIN RETURN current_user = 'postgres' OR pg_catalog.set_config('search_path', 'b', false) <> ''; END $$;`
+	for name, definition := range map[string]string{
+		"an index":        "CREATE TABLE notices (id int PRIMARY KEY); CREATE INDEX ON notices (id) WHERE to_b()",
+		"statistics":      "CREATE TABLE notices (id int PRIMARY KEY); CREATE STATISTICS s ON (id > 0 AND to_b()) FROM notices",
+		"a child's CHECK": "CREATE TABLE notices (id int PRIMARY KEY); CREATE TABLE child (PRIMARY KEY (id), CHECK (to_b())) INHERITS (notices)",
+		"a partition key": "CREATE TABLE notices (id int) PARTITION BY LIST ((id > 0 AND to_b())); CREATE TABLE part PARTITION OF notices (PRIMARY KEY (id)) FOR VALUES IN (true)",
+	} {
+		t.Run(name, func(t *testing.T) {
+			p := newPayroll(t)
+			p.direct.do(toB + definition + "; GRANT SELECT ON notices TO PUBLIC; ALTER ROLE " + p.clerk + " SET search_path = a")
+			p.cache.Fence(lookaside.Dirty)
+			const notices, read = "SELECT id FROM public.notices WHERE id = ", "SELECT v FROM t"
+			p.warm(p.as(p.clerk), read+" ", "in a")
+			p.untilHit("the notices", func() { p.as(p.clerk).do(notices + "1") })
+
+			reader := p.as(p.clerk)
+			reader.do(notices + "2")
+			reader.want(read, "in b")
+			p.as(p.clerk).want(read, "in a")
 		})
 	}
 }

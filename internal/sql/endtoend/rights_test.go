@@ -91,6 +91,9 @@ func TestALookupRunsNoCodeOfATablesOwner(t *testing.T) {
 			CREATE INDEX ON @ (id) WHERE NOT v === 1`, false},
 		{"range_in_index", `CREATE FUNCTION @_f(int, int) RETURNS float8 IMMUTABLE LANGUAGE sql AS $$SELECT public.trap('@')::int::float8$$;
 			CREATE TYPE @_r AS RANGE (SUBTYPE = int, SUBTYPE_DIFF = @_f); CREATE INDEX ON @ (id) WHERE v <@ '[0,9]'::@_r`, false},
+		{"key_of_another_table", `CREATE TABLE @_p (a int) PARTITION BY HASH ((a + trap('@')::int));
+			CREATE INDEX ON @ (id) WHERE satisfies_hash_partition('@_p'::regclass, 1, 0, 1)`, false},
+		{"unlisted_built_in", "CREATE INDEX ON @ (gcd(v, 6))", false},
 
 		// Reading rows evaluates none of these.
 		{"check_constraint", "ALTER TABLE @ ADD CHECK (trap('@'))", true},
@@ -148,7 +151,7 @@ func TestAnAnalysisRunsNoCodeThatATemplateNames(t *testing.T) {
 		"SELECT 1::checked", "SELECT NULL::checked", "SELECT '1'::checked", "SELECT '{1}'::checked[]",
 		"SELECT '(1)'::pair", "SELECT ROW(1)::pair", "SELECT NULL::pair", "SELECT '[1,2]'::span", "SELECT 1::mood", "SELECT with_default()",
 		`SELECT E'{1}'::checked[]`, "SELECT $${1}$$::checked[]", `SELECT U&'{1}'::checked[]`,
-		"SELECT * FROM seen", "SELECT * FROM guarded", "SELECT * FROM parted",
+		"SELECT * FROM seen", "SELECT * FROM guarded", "SELECT * FROM parted", "SELECT satisfies_hash_partition(id::oid, 1, 0, 1) FROM (VALUES (1)) v (id)",
 		"SELECT * FROM json_to_record('{}') AS r (c checked)",
 		"SELECT * FROM XMLTABLE('/a' PASSING '<a/>' COLUMNS c checked)",
 		// Parsing these makes PostgreSQL 17 prepare the domain's constraints.

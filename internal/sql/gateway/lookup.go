@@ -44,7 +44,7 @@ func (s *session) chanceFor(read *lookaside.Read) (c chance, err error) {
 		return c, nil
 	case read != nil:
 		// If it will count as a write anyway, the probe would be wasted.
-		if p := planIn(s.cache, lease, s.known, *read); p != nil && !p.ReadOnly {
+		if p := planIn(s.cache, lease, s.known, *read); p != nil && !p.ReadOnly && p.Refusal != "" {
 			return c, nil
 		}
 	}

@@ -40,8 +40,8 @@ func (m *mirror) observe(message wire.Message, unfenced *lookaside.Risk) (visibl
 	if *unfenced == lookaside.Clean {
 		m.committed = lookaside.Clean
 	}
-	if !m.lost && !m.fits(message.Type()) {
-		m.lose("the server sent a reply that fits no request")
+	if !m.lost && !m.fits(message) {
+		m.lose("a reply may not belong to the request that is due")
 		if m.broken {
 			return false, nil, errPipeline
 		}
@@ -65,9 +65,16 @@ func isFatal(failure wire.Message) bool {
 	return bytes.HasPrefix(body, []byte("SFATAL\x00")) || bytes.Contains(body, []byte("\x00VFATAL\x00")) || bytes.Contains(body, []byte("\x00VPANIC\x00"))
 }
 
+// isInterruption reports whether an error can strike between two messages, and so need
+// not come from either: a timeout, a cancel request, or a lack of memory.
+func isInterruption(failure wire.Message) bool {
+	body := failure.Body()
+	return bytes.Contains(body, []byte("\x00C57")) || bytes.Contains(body, []byte("\x00C55P03\x00")) || bytes.Contains(body, []byte("\x00C53"))
+}
+
 // fits reports whether a reply can only be the next one of the oldest step.
-func (m *mirror) fits(reply byte) bool {
-	head := m.head()
+func (m *mirror) fits(message wire.Message) bool {
+	head, reply := m.head(), message.Type()
 	switch {
 	case m.skipping:
 		return reply == wire.ReadyForQuery
@@ -76,7 +83,7 @@ func (m *mirror) fits(reply byte) bool {
 	case head.message == wire.Query || head.message == wire.FunctionCall:
 		// A timeout strikes at whatever message the server reads next. If that was a
 		// Flush, the server is now skipping this step instead of answering it.
-		return !m.timed
+		return !m.timed || !isInterruption(message)
 	}
 	return head.message != 0
 }

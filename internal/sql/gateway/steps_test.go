@@ -37,13 +37,17 @@ func TestAReplyThatMayAnswerAnotherRequestLosesTheSession(t *testing.T) {
 		{"the end of a batch before its replies", "PBES", "1Z", true},
 		{"a row while the server should be skipping", "PBES", "ED", true},
 		{"the end of the skipping without a Sync", "PQ", "EZ", true},
-		{"an error for a query within a batch", "PQS", "1E", true},
+		{"a timeout for a query within a batch", "PQS", "1E", true},
 		{"COPY data within a batch", "PdS", "1", true},
 	} {
 		m := mirrorAwaiting(t, test.requests)
 		var unfenced lookaside.Risk
 		for _, reply := range []byte(test.replies) {
-			if _, _, err := m.observe(wire.Append(nil, reply, "I"), &unfenced); err != nil {
+			body := "I"
+			if reply == wire.ErrorResponse {
+				body = "SERROR\x00C57014\x00\x00"
+			}
+			if _, _, err := m.observe(wire.Append(nil, reply, body), &unfenced); err != nil {
 				t.Fatalf("%s: %v", test.name, err)
 			}
 		}

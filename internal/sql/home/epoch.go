@@ -79,7 +79,7 @@ func (e *epoch) watch(template plan.Template, p *plan.Plan) {
 	for i := range p.Reads {
 		w := e.watchFor(p.Reads[i].Watch, spent)
 		if w == nil {
-			*p = plan.Plan{Version: p.Version, Refusal: "its role reads a table in too many different ways", ReadOnly: true}
+			*p = plan.Plan{Version: p.Version, Refusal: "its role reads a table in too many different ways", ReadOnly: p.ReadOnly}
 			watches = nil
 			break
 		}

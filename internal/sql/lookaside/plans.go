@@ -4,7 +4,6 @@ import (
 	"context"
 	"encoding/binary"
 	"log/slog"
-	"strings"
 	"sync"
 	"time"
 
@@ -32,37 +31,27 @@ type Read struct {
 	Role    string
 }
 
-// appendName gives the name of a verdict for the read's role alone, and the length of its
-// front, which names a verdict for all roles. A plan that caches is for all. A refusal is
-// not, since its reason may lie with the role.
-func (r Read) appendName(b []byte) (own []byte, shared int) {
+// appendName names the read's verdict. Roles share none, as home judges each by its rights.
+func (r Read) appendName(b []byte) []byte {
+	b = append(append(b, r.Role...), 0)
 	b = append(append(b, r.Schemas...), 0)
 	b = append(append(b, r.Statement.Shape...), 0)
-	b = binary.BigEndian.AppendUint16(b, uint16(len(r.Types)))
 	for _, oid := range r.Types {
 		b = binary.BigEndian.AppendUint32(b, oid)
 	}
-	return append(append(b, 0), r.Role...), len(b)
+	return b
 }
 
-func (e *epoch) verdictOn(own []byte, shared int) verdict {
+func (e *epoch) verdictOn(name []byte) verdict {
 	e.mu.RLock()
 	defer e.mu.RUnlock()
-	if v, known := e.verdicts.byName[string(own[:shared])]; known {
-		return v
-	}
-	return e.verdicts.byName[string(own)]
+	return e.verdicts.byName[string(name)]
 }
 
-func (e *epoch) remember(own string, shared int, v verdict) {
+func (e *epoch) remember(name []byte, v verdict) {
 	e.mu.Lock()
 	defer e.mu.Unlock()
-	if v.plan != nil && v.plan.Refusal == "" {
-		e.verdicts.forget(own)
-		e.verdicts.remember(own[:shared], v)
-	} else {
-		e.verdicts.remember(own, v)
-	}
+	e.verdicts.remember(string(name), v)
 }
 
 // Plan returns nil until AskForPlan has obtained home's verdict.
@@ -75,13 +64,12 @@ func (c *Cache) AskForPlan(lease *Lease, read Read) {
 	if len(read.Types) > read.Statement.Parameters {
 		return
 	}
-	own, shared := read.appendName(nil)
-	last := lease.epoch.verdictOn(own, shared)
+	name := read.appendName(nil)
+	last := lease.epoch.verdictOn(name)
 	if last.plan != nil || time.Now().Before(last.retry) || !c.questions.enter(read.Role) {
 		return
 	}
-	lease.epoch.remember(string(own), shared, verdict{role: read.Role, retry: time.Now().Add(planTimeout), failures: last.failures})
-	read.SQL = strings.Clone(read.SQL)
+	lease.epoch.remember(name, verdict{role: read.Role, retry: time.Now().Add(planTimeout), failures: last.failures})
 	go func() {
 		defer c.questions.leave(read.Role)
 		p, err := c.fetchPlan(lease, read)
@@ -90,7 +78,7 @@ func (c *Cache) AskForPlan(lease *Lease, read Read) {
 			v.failures++
 			c.planFailed(err, v.failures)
 		}
-		lease.epoch.remember(string(own), shared, v)
+		lease.epoch.remember(name, v)
 	}()
 }
 

@@ -7,7 +7,7 @@ import (
 )
 
 const (
-	maxPlanBytes = 16 << 20
+	maxPlanBytes = 32 << 20
 	planOverhead = 1 << 10
 )
 
@@ -20,7 +20,7 @@ type verdict struct {
 	failures int
 }
 
-// verdicts are home's answers, by template. When they are too many, the role that
+// verdicts are home's answers, by role and template. When they are too many, the role that
 // holds most gives way, so that no role can push out another's.
 type verdicts struct {
 	byName map[string]verdict

@@ -38,7 +38,8 @@ type Plan struct {
 	Version int
 	// Refusal says why results are not cached. It is empty if they are.
 	Refusal string
-	// ReadOnly is set if the template can change neither data nor the session.
+	// ReadOnly is set if the template can change neither data nor the session. One that is
+	// cached may lack it, if only its planning can: then a miss counts as a write.
 	ReadOnly bool
 	// Exact is set if the clues take in every condition that selects the rows.
 	Exact  bool
