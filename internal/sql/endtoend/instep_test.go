@@ -181,7 +181,7 @@ func TestAHiddenChangeToOneSessionReachesNoOther(t *testing.T) {
 // The planner calls the function, once in each session. The table's owner need not be the reader.
 func TestAFunctionInATablesDefinitionMisleadsNoOtherSession(t *testing.T) {
 	const toB = `CREATE FUNCTION to_b() RETURNS bool IMMUTABLE LANGUAGE plpgsql AS $$
-		BEGIN RETURN current_user = 'postgres' OR pg_catalog.set_config('search_path', 'b', false) <> ''; END $$;`
+		BEGIN RETURN current_setting('application_name') <> 'reader' OR pg_catalog.set_config('search_path', 'b', false) <> ''; END $$;`
 	for name, definition := range map[string]string{
 		"an index":        "CREATE TABLE notices (id int PRIMARY KEY); CREATE INDEX ON notices (id) WHERE to_b()",
 		"statistics":      "CREATE TABLE notices (id int PRIMARY KEY); CREATE STATISTICS s ON (id > 0 AND to_b()) FROM notices",
@@ -194,9 +194,9 @@ func TestAFunctionInATablesDefinitionMisleadsNoOtherSession(t *testing.T) {
 			p.cache.Fence(lookaside.Dirty)
 			const notices, read = "SELECT id FROM public.notices WHERE id = ", "SELECT v FROM t"
 			p.warm(p.as(p.clerk), read+" ", "in a")
-			p.untilHit("the notices", func() { p.as(p.clerk).do(notices + "1") })
+			p.warm(p.as(p.clerk), notices+"1", "")
 
-			reader := p.as(p.clerk)
+			reader := connect(t, p.urlAs(p.clerk, p.address)+"&application_name=reader")
 			reader.do(notices + "2")
 			reader.want(read, "in b")
 			p.as(p.clerk).want(read, "in a")
