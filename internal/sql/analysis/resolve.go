@@ -68,20 +68,21 @@ func resolve(ctx context.Context, conn *pgx.Conn, template plan.Template) (query
 
 // unsafeTriggerSQL finds an event trigger that fires even under the replica role, for
 // an analysis or for publishing a table, and whose code another role has a say in.
-// Without a search path of its own, it would get the one that the client chose.
+// Without a search path of its own, it would get the one that the client chose,
+// and any role may be able to add functions to a schema other than pg_catalog.
 const unsafeTriggerSQL = `
 SELECT min(evtname::text) FROM pg_event_trigger JOIN pg_proc p ON p.oid = evtfoid
 WHERE evtenabled IN ('A', 'R') AND evtevent IN ('ddl_command_start', 'ddl_command_end')
 	AND coalesce(evttags && '{CREATE FUNCTION,ALTER PUBLICATION}', true)
 	AND NOT (` + superuserOwnsSQL + ` AND (` + compiledSQL + ` OR EXISTS (
-		SELECT FROM unnest(proconfig) setting WHERE starts_with(setting, 'search_path='))))`
+		SELECT FROM unnest(proconfig) setting WHERE setting ~ '^search_path=(pg_catalog(, *pg_temp)?|"")$')))`
 
 func checkEventTriggers(ctx context.Context, conn *pgx.Conn) error {
 	var name *string
 	if err := conn.QueryRow(ctx, unsafeTriggerSQL).Scan(&name); err != nil || name == nil {
 		return err
 	}
-	return refusal("the event trigger " + *name + " would run with home's rights; its function needs SET search_path, and a superuser as its owner")
+	return refusal("the event trigger " + *name + " would run with home's rights; its function needs SET search_path = pg_catalog, and a superuser as its owner")
 }
 
 // refuseIfLasting gives only the error's code, as its text may quote the query.

@@ -102,14 +102,18 @@ func (s *survey) node(n *nodetree.Node) {
 	switch {
 	case n.Is("SQLVALUEFUNCTION"):
 		s.refuse("it reads the clock or the session")
+	case n.Is("JSONISPREDICATE") || n.Is("JSONFORMAT"):
+		s.refuse("it holds SQL/JSON syntax")
 	case !plainNodes[n.Type]:
 		s.distrust("it holds a construct that is not known to be safe: " + n.Type)
 	case n.Is("QUERY") && n.Int("commandType") != commandSelect:
 		s.distrust("it writes")
 	case n.Is("VAR") && n.Int("varattno") <= 0:
 		s.refuse("it reads a system column or a whole row")
+	case n.Is("COERCEVIAIO") && n.OID("resulttype") >= firstUserOID:
+		s.distrust("it converts text to a user's type, which may have constraints")
 	case n.Is("COERCEVIAIO") && !readsOnlyItsInput(n.OID("resulttype")):
-		s.distrust("it converts text to a type that may read more than the text")
+		s.refuse("it converts text to a type that may read more than the text")
 	case isRelation(n):
 		s.mentions[n.OID("relid")]++
 	}

@@ -74,7 +74,7 @@ func (s *survey) judgeTypes(ctx context.Context, parameters []uint32) ([]plan.In
 	}
 	inputs := make([]plan.Input, len(parameters))
 	for _, part := range parts {
-		if part.Kind == "r" && part.OID >= firstUserOID {
+		if (part.Kind == "r" || part.Kind == "m") && part.OID >= firstUserOID {
 			s.distrust("it uses the range type " + part.Name + ", whose functions the planner may call")
 		} else if !part.plain() {
 			s.refuse("it uses the type " + part.Name)

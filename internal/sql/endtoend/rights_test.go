@@ -93,7 +93,7 @@ func TestALookupRunsNoCodeOfATablesOwner(t *testing.T) {
 			CREATE TYPE @_r AS RANGE (SUBTYPE = int, SUBTYPE_DIFF = @_f); CREATE INDEX ON @ (id) WHERE v <@ '[0,9]'::@_r`, false},
 		{"key_of_another_table", `CREATE TABLE @_p (a int) PARTITION BY HASH ((a + trap('@')::int));
 			CREATE INDEX ON @ (id) WHERE satisfies_hash_partition('@_p'::regclass, 1, 0, 1)`, false},
-		{"unlisted_built_in", "CREATE INDEX ON @ (gcd(v, 6))", false},
+		{"unlisted_built_in", "CREATE OPERATOR ### (FUNCTION = gcd, LEFTARG = int, RIGHTARG = int); CREATE INDEX ON @ (gcd(v, 6))", false},
 
 		// Reading rows evaluates none of these.
 		{"check_constraint", "ALTER TABLE @ ADD CHECK (trap('@'))", true},
@@ -180,6 +180,7 @@ func TestAnAnalysisFiresNoEventTriggerUnderAClientsSearchPath(t *testing.T) {
 		{"ALTER EVENT TRIGGER audit ENABLE", true},
 		{"ALTER EVENT TRIGGER audit ENABLE REPLICA", false},
 		{"ALTER EVENT TRIGGER audit ENABLE ALWAYS", false},
+		{"ALTER FUNCTION audit SET search_path = public", false},
 		{"ALTER FUNCTION audit SET search_path = pg_catalog", true},
 		{"ALTER FUNCTION audit OWNER TO " + o.role, false},
 	} {
