@@ -81,7 +81,7 @@ ssize_t link_send(struct link *link, const void *from, size_t length)
 {
     if (!ring_is_ours(&link->ring))
         return link->leaving ? (ssize_t)length : fail(ECONNRESET);
-    if (ring_is_deaf(&link->ring))
+    if (ring_is_over(&link->ring))
         return send_after_end(link, length);
 
     size_t sent = ring_write(&link->ring, from, length);

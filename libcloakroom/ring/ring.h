@@ -80,10 +80,7 @@ unsigned ring_events(struct ring *ring, unsigned wanted);
 /* Publishes, then waits for a wanted event. Returns 0 if the time runs out. */
 unsigned ring_wait(struct ring *ring, unsigned wanted, int64_t timeout);
 
-/* Whether a request would go unanswered. While the server is awake, it polls once a tick. */
+/* Whether a new request would go unheard. While the server is awake, it polls once a tick. */
 bool ring_is_over(struct ring *ring);
-
-/* Whether nothing is read any more. A server that has closed the ring may still run writes. */
-bool ring_is_deaf(struct ring *ring);
 
 #endif

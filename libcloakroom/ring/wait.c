@@ -102,11 +102,3 @@ bool ring_is_over(struct ring *ring)
     }
     return ring_events(ring, 0) != 0;
 }
-
-bool ring_is_deaf(struct ring *ring)
-{
-    if (!ring_is_over(ring))
-        return false;
-    check_connection(ring);
-    return ring->broken;
-}

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -88,9 +89,20 @@ func judgeBatch(t *testing.T, server *cachetest.Server, scenario, output string)
 	if want := "k99 old-k99\n"; !strings.HasSuffix(output, want) {
 		t.Errorf("the client ends with %q, want it to recover and print %q", output[max(0, len(output)-50):], want)
 	}
-	counter := map[string]string{"get": "integrity_failures", "write": "integrity_failures", "large": "store_too_large"}[scenario]
-	if server.Dial().Stats("")[counter] == "0" {
-		t.Errorf("%s is 0, want the client to have met the error", counter)
+	stats := server.Dial().Stats("")
+	if scenario == "key" {
+		// The value is a get of k99, which the client itself asks for once.
+		if hits, _ := strconv.Atoi(stats["get_hits"]); hits != batchKeys {
+			t.Errorf("get_hits is %q, want %d: each key once, and no value run as a command", stats["get_hits"], batchKeys)
+		}
+		return
+	}
+	counter := "integrity_failures"
+	if scenario == "large" {
+		counter = "store_too_large"
+	}
+	if count, _ := strconv.Atoi(stats[counter]); count == 0 {
+		t.Errorf("%s is %q, want the client to have met the error", counter, stats[counter])
 	}
 }
 
@@ -147,18 +159,6 @@ func TestClientsAfterAnErrorInABatch(t *testing.T) {
 	}
 }
 
-// bufferedWrites has libmemcached go on writing after the server has sent its last
-// reply. Each large value flushes the library's buffer.
-const bufferedWrites = `
-import contextlib, pylibmc, pymemcache, sys, time
-client = pylibmc.Client([sys.argv[1]], behaviors={"buffer_requests": True})
-for key, size in ("k1", 1), ("k2", 20000), ("k3", 20000), ("k4", 20000):
-    with contextlib.suppress(pylibmc.Error):
-        client.set(key, b"x" * size)
-    time.sleep(0.05)
-assert pymemcache.Client(sys.argv[1]).stats()[b"ring_connections"] == 1, "the preload took no ring"
-`
-
 func TestThePreloadAfterAnErrorInABatch(t *testing.T) {
 	t.Parallel()
 	build := t.TempDir()
@@ -169,12 +169,6 @@ func TestThePreloadAfterAnErrorInABatch(t *testing.T) {
 		server := batchServer(t, scenario, "--local", filepath.Join(t.TempDir(), "s"))
 		judgeBatch(t, server, scenario, run(t, 0, "env", append([]string{preload}, command(server.Addr)...)...))
 	})
-
-	server := batchServer(t, "write", "--local", filepath.Join(t.TempDir(), "s"))
-	run(t, 0, "env", preload, python, "-c", bufferedWrites, server.Addr)
-	witness := server.Dial()
-	cachetest.Eventually(t, "the ring to end", func() bool { return witness.Stats("")["ring_connections"] == "0" })
-	witness.Expect("mg k2 s|mg k3 s|", "HD s20000|HD s20000|")
 }
 
 func TestNutcrackerAfterAnErrorInABatch(t *testing.T) {
@@ -191,15 +185,54 @@ func TestOneClientOfNutcrackerCannotChangeAnothersAnswers(t *testing.T) {
 	proxy := startNutcracker(t, []*cachetest.Server{batchServer(t, "key")}, false)
 	careless := cachetest.Dial(t, proxy)
 	careless.Expect("set a 99999999999999999999999 0 9|delete k5|", "CLIENT_ERROR bad command line format|")
-	other := cachetest.Dial(t, proxy)
-	cachetest.Eventually(t, "nutcracker to connect again", func() bool {
-		other.Send("get k5|")
-		line := other.Line()
-		if !strings.HasPrefix(line, "SERVER_ERROR") && line != "VALUE k5 0 50000|" {
-			t.Fatalf("get k5 = %q, want its value or an error", line)
+	cachetest.Dial(t, proxy).Expect("get k5|", "VALUE k5 0 50000|")
+}
+
+func TestADamagedItemCostsOtherClientsOfNutcrackerNothing(t *testing.T) {
+	t.Parallel()
+	proxy := startNutcracker(t, []*cachetest.Server{batchServer(t, "get")}, false)
+	unlucky, reader, writer := cachetest.Dial(t, proxy), cachetest.Dial(t, proxy), cachetest.Dial(t, proxy)
+	const rounds = 50
+	// Nobody reads until all have sent, so their requests share the proxy's connection.
+	for i := range rounds {
+		if i == rounds/2 {
+			unlucky.Send("get k1|get absent|")
 		}
-		return strings.HasPrefix(line, "VALUE")
-	})
+		reader.Send("get absent|")
+		writer.Send(fmt.Sprintf("set w%d 0 0 1 noreply|x|", i))
+	}
+	unlucky.Expect("", "SERVER_ERROR integrity check failed|END|")
+	reader.Expect("", strings.Repeat("END|", rounds))
+	for i := range rounds {
+		writer.Expect(fmt.Sprintf("get w%d|", i), fmt.Sprintf("VALUE w%d 0 1|x|END|", i))
+	}
+}
+
+func TestDalliWritesAfterAFailedMultiGet(t *testing.T) {
+	t.Parallel()
+	cachetest.RequireSuccess(t, "ruby", "-e", "require 'dalli'")
+	for write, want := range map[string]string{
+		`p client.delete('k5')`: "true\n",
+		`client.multi { client.set('k5', 'new') }; p client.get('k5')[0, 3]`: "\"new\"\n",
+	} {
+		script := `client = Dalli::Client.new(ARGV[0], socket_timeout: 20); client.get_multi('k0', 'k1', 'k2'); ` + write
+		if got := run(t, 0, "ruby", "-rdalli", "-e", script, batchServer(t, "get").Addr); got != want {
+			t.Errorf("%s printed %q, want %q", write, got, want)
+		}
+	}
+}
+
+func TestQuietWritesAfterAMalformedOne(t *testing.T) {
+	t.Parallel()
+	cachetest.RequireSuccess(t, python, "-c", "import pylibmc, pymemcache")
+	for _, malformed := range []string{
+		`import pylibmc; client = pylibmc.Client([sys.argv[1]], behaviors={"_noreply": True}); client.set("two words", b"x")`,
+		`import pymemcache; client = pymemcache.Client(sys.argv[1]); client.set("a", b"x", flags=-1)`,
+	} {
+		server := batchServer(t, "key")
+		run(t, 0, python, "-c", "import sys; "+malformed+`; client.set("k5", b"new"); client.get("k0")`, server.Addr)
+		server.Dial().Expect("mg k5 s|", "HD s3|")
+	}
 }
 
 func TestGoClientsAfterAnErrorInABatch(t *testing.T) {

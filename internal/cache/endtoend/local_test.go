@@ -123,10 +123,7 @@ func TestCallerThatKeepsALock(t *testing.T) {
 	<-locked
 
 	busy := fmt.Sprintf("part of the cache is locked by process %d, which seems to be stopped", os.Getpid())
-	c := server.Dial()
-	for _, request := range []string{"get k|", "set k 0 0 1|v|", "mg k v|"} {
-		c.Expect(request, "SERVER_ERROR "+busy+"|")
-	}
+	server.Dial().Expect("get k|set k 0 0 1|v|mg k v|", strings.Repeat("SERVER_ERROR "+busy+"|", 3))
 	_, err = enter(t, cache.Connect, socket).Get("k")
 	expectText(t, fmt.Sprint(err), busy)
 

@@ -72,7 +72,7 @@ func TestStrangersAreServedNothing(t *testing.T) {
 	for opcode, operation := range operations {
 		if !operation.isSASL() {
 			c := srv.connect()
-			if c.expectStatuses(t, request{opcode: byte(opcode), key: "a"}.String(), statusForbidden); !c.ended {
+			if c.expectStatuses(t, request{opcode: byte(opcode), key: "a"}.String(), statusForbidden); !c.closed {
 				t.Errorf("still open after opcode %#x", opcode)
 			}
 		}
@@ -92,8 +92,8 @@ func TestStrangersCostLittle(t *testing.T) {
 		"many listings": strings.Repeat(request{opcode: 0x20}.String(), 1000),
 	} {
 		c := srv.connect()
-		if replies := c.sendInPieces(input, 100); !c.ended || c.peakPending > 4<<10 || len(replies) > 1<<10 {
-			t.Errorf("%s: ended=%v, after holding %d bytes and sending %d", name, c.ended, c.peakPending, len(replies))
+		if replies := c.sendInPieces(input, 100); !c.closed || c.peakPending > 4<<10 || len(replies) > 1<<10 {
+			t.Errorf("%s: closed=%v, after holding %d bytes and sending %d", name, c.closed, c.peakPending, len(replies))
 		}
 	}
 }

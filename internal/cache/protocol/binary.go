@@ -32,9 +32,6 @@ func (s *Session) binaryRequest(in []byte) (consumed int) {
 		valueSize: headerSize + int64(binary.BigEndian.Uint32(in[8:])) - int64(keyEnd),
 	}
 
-	if s.phase == muted && !p.isQuietWrite() {
-		s.finished = true
-	}
 	switch {
 	case p.valueSize < 0:
 		s.refuse(&p, statusUnknown)
@@ -42,7 +39,7 @@ func (s *Session) binaryRequest(in []byte) (consumed int) {
 	case len(p.key) > store.MaxKeySize || !p.wellFormed():
 		s.refuse(&p, statusInvalid)
 		s.loseTrack()
-	case s.withholdsPacket(&p):
+	case !s.admitPacket(&p):
 		s.skip = p.valueSize
 	case p.action == doWrite:
 		return s.binaryWrite(&p, in, keyEnd)

@@ -81,9 +81,13 @@ func (s *Session) succeed(p *packet, cas uint64) {
 }
 
 func (s *Session) respondText(p *packet, code status, text string) {
+	start := len(s.out)
 	s.out = append(p.appendHeader(s.out, response{status: code, valueSize: len(text)}), text...)
 	if p.quiet && code.isError() {
-		s.mute()
+		if code == statusInternal {
+			s.batch.failure = text
+		}
+		s.holdError(start)
 	}
 }
 
@@ -108,6 +112,5 @@ func (s *Session) conclude(p *packet, cas uint64, err error) {
 		s.refuse(p, statusNoMemory)
 	case broken:
 		s.respondText(p, statusInternal, cause(err))
-		s.storeFailed = true
 	}
 }

@@ -34,8 +34,8 @@ type operation struct {
 
 func (o operation) isSASL() bool { return o.action == doListMechanisms || o.action == doAuthenticate }
 
-func (o operation) isQuietWrite() bool {
-	return o.quiet && o.action != doGet && o.action != doGetAndTouch
+func (o operation) isQuietRead() bool {
+	return o.quiet && (o.action == doGet || o.action == doGetAndTouch)
 }
 
 var operations = [256]operation{

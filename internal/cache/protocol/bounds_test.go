@@ -37,7 +37,7 @@ func TestEndlessInputIsBounded(t *testing.T) {
 			client := srv.connect()
 			got := client.send(c.start)
 			piece := strings.Repeat(c.repeated, (32<<10)/len(c.repeated))
-			for sent := 0; sent <= maxRetrievalLine+maxDiscarded+len(piece) && !client.closed; sent += len(piece) {
+			for sent := 0; sent <= maxRetrievalLine && !client.closed; sent += len(piece) {
 				got += client.send(piece)
 			}
 			if client.session.binding == Binary {
@@ -55,13 +55,15 @@ func TestEndlessInputIsBounded(t *testing.T) {
 
 func TestUnfinishedLineLimit(t *testing.T) {
 	c := smallServer(t).connect()
-	if c.send(strings.Repeat("x", maxAwaitedLine)); c.ended {
+	if c.send(strings.Repeat("x", maxAwaitedLine)); c.closed {
 		t.Fatal("closed too early")
 	}
-	if c.send("x"); !c.ended {
+	if c.send("x"); !c.closed {
 		t.Fatal("still open")
 	}
-	c.expect(t, "|mn|", "")
+	if n, replies, next := c.session.Process([]byte("mn\r\n"), nil); n != 0 || len(replies) != 0 || next != Linger {
+		t.Fatalf("served %q after hanging up", replies)
+	}
 }
 
 func TestMultiGetBeyondTheBuffer(t *testing.T) {

@@ -54,8 +54,7 @@ type client struct {
 	session *Session
 	pending []byte
 	out     []byte
-	// ended means that no more replies will come, and closed that no more is read either.
-	ended, closed bool
+	closed  bool
 	// The most that was ever left unconsumed, and ever returned by one call.
 	peakPending, peakReplies int
 }
@@ -65,8 +64,7 @@ func (c *client) feed(input []byte, receive func(replies []byte)) {
 	for next := Drain; next == Drain && !c.closed; {
 		var consumed int
 		consumed, c.out, next = c.session.Process(c.pending, c.out[:0])
-		c.pending, c.closed = c.pending[consumed:], next == Hangup
-		c.ended = c.ended || c.closed || next == HalfClose
+		c.pending, c.closed = c.pending[consumed:], next == Hangup || next == Linger
 		c.peakReplies = max(c.peakReplies, len(c.out))
 		receive(c.out)
 	}

@@ -9,8 +9,8 @@
 //		switch next {
 //		case NeedInput: // append more bytes to in
 //		case Drain:     // just go round again
-//		case HalfClose: // close the sending side, and append more bytes to in
 //		case Hangup:    // close
+//		case Linger:    // discard input for a while, and close
 //		}
 //	}
 //
@@ -30,6 +30,5 @@
 //   - A session that has yet to authenticate never reaches the store, waits for
 //     no more than 4 KiB, and is hung up on after ten refusals.
 //   - A failure of the store is never reported as a miss or as a success.
-//   - No reply follows an error that could put a client out of step; ending.go
-//     says which those are.
+//   - An error to a quiet request waits for the end of its batch; batch.go says why.
 package protocol

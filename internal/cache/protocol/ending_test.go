@@ -4,97 +4,62 @@ import (
 	"fmt"
 	"strings"
 	"testing"
-	"testing/synctest"
-	"time"
-
-	"github.com/cloakroom/cloakroom/internal/cache/store"
 )
 
-var noop = request{opcode: 0x0a}.String()
+// command is a value that must never be run.
+const command = "get a"
 
-// expectEnd requires that the client has been told that no more replies will come.
+// expectInAnyPieces sends input to a server that holds a, in one piece and byte by byte.
+func expectInAnyPieces(t *testing.T, input, want string, ends bool) {
+	t.Helper()
+	for _, piece := range []int{1, 1 << 20} {
+		client := smallServer(t).connect()
+		client.expect(t, "set a 0 0 1|x|", "STORED|")
+		if got := client.sendInPieces(crlf(input), piece); got != crlf(want) || client.closed != ends {
+			t.Fatalf("in pieces of %d bytes: got %s and closed = %v, want %s and %v", piece, brief(got), client.closed, brief(crlf(want)), ends)
+		}
+	}
+}
+
 func (c *client) expectEnd(t *testing.T) {
 	t.Helper()
-	if !c.ended || c.closed {
-		t.Fatalf("ended = %v and closed = %v, want only the sending side closed", c.ended, c.closed)
+	if !c.closed {
+		t.Fatal("the session is open, want it ended")
 	}
 }
 
-func TestTextErrorsThatAreTheLastReply(t *testing.T) {
-	const command = "get a" // a value that must never be run
+func TestAMalformedLineCostsOnlyItself(t *testing.T) {
+	for name, c := range map[string]struct{ line, want string }{
+		"long key":            {"set " + longKey + " 0 0 5", errFormat},
+		"key with a blank":    {"add b c 0 0 5", errFormat},
+		"key with two blanks": {"set b c d 0 0 5", errUnknown},
+		"key of many words":   {"set" + strings.Repeat(" b", maxWords) + " 0 0 5", errUnknown},
+		"empty key":           {"set  0 0 5", errUnknown},
+		"bad flags":           {"set b -1 0 5", errFormat},
+		"cas with a blank":    {"cas b c 0 0 5 77", errFormat},
+	} {
+		t.Run(name, func(t *testing.T) {
+			const rest = "|" + command + "|delete a noreply|mg a|"
+			expectInAnyPieces(t, c.line+rest, c.want+"|EN|", false)
+			expectInAnyPieces(t, c.line+" noreply"+rest, "EN|", false)
+		})
+	}
+	expectInAnyPieces(t, "ms "+longKey+" 5|"+command+"|mn|", errFormat+"|MN|", false)
+	expectInAnyPieces(t, "incr b c 1 noreply|flush_all 1 2 noreply|mg a|", "HD|", false)
+}
+
+func TestNothingFollowsAValueWhoseEndIsUnknown(t *testing.T) {
 	for name, c := range map[string]struct{ input, want string }{
-		"quiet and too large":     {sized("ms b", smallItemLimit, " q"), errTooLarge + "|"},
-		"quiet with a long key":   {"mg " + longKey + " v f k q s|", errFormat + "|"},
-		"quiet with a bad flag":   {"md b q z|", errSomeFlag + "|"},
-		"quiet with many flags":   {"mg b" + strings.Repeat(" P", 40) + " q|", "CLIENT_ERROR options flags are too long|"},
-		"quiet and no number":     {"ma a q|", errNotNumber + "|"},
-		"noreply with a blank":    {"incr b c 1 noreply|", errUnknown + "|"},
-		"flush with a stray word": {"flush_all 1 2 noreply|", errUnknown + "|"},
-		"long key":                {"set " + longKey + " 0 0 5|" + command + "|", errFormat + "|"},
-		"long key and noreply":    {"set " + longKey + " 0 0 5 noreply|" + command + "|", ""},
-		"long key in ms":          {"ms " + longKey + " 5|" + command + "|", errFormat + "|"},
-		"key with a blank":        {"add b c 0 0 5|" + command + "|", errFormat + "|"},
-		"key with two blanks":     {"set b c d 0 0 5|" + command + "|", errUnknown + "|"},
-		"empty key":               {"set  0 0 5|" + command + "|", errUnknown + "|"},
-		"bad flags":               {"set b -1 0 5|" + command + "|", errFormat + "|"},
-		"size beyond 31 bits":     {"set b 0 0 3000000000|" + command + "|", errFormat + "|"},
-		"bad data chunk":          {"set b 0 0 1|xyz" + command + "|", errDataChunk + "|"},
-		"bad chunk and noreply":   {"set b 0 0 1 noreply|xyz" + command + "|", ""},
-		"bad data chunk in ms":    {"ms b 1|xyz" + command + "|", errDataChunk + "|"},
+		"bad key and wrong size": {"set b c 0 0 4|" + command + "|", errFormat + "|"},
+		"bad key and no size":    {"set b c 0 0 x|" + command + "|", errFormat + "|"},
+		"key with a blank in ms": {"ms b c 5 q|" + command + "|", errFormat + "|"},
+		"size beyond 31 bits":    {"set b 0 0 3000000000|" + command + "|", errFormat + "|"},
+		"bad data chunk":         {"set b 0 0 1|xyz" + command + "|", errDataChunk + "|"},
+		"bad chunk and noreply":  {"set b 0 0 1 noreply|xyz" + command + "|", ""},
+		"bad data chunk in ms":   {"ms b 1|xyz" + command + "|", errDataChunk + "|"},
 	} {
-		t.Run(name, func(t *testing.T) {
-			for _, piece := range []int{1, 1 << 20} {
-				client := smallServer(t).connect()
-				got := client.sendInPieces(crlf("set a 0 0 1|x|"+c.input+"mg a v|get a|mn|"), piece)
-				if want := crlf("STORED|" + c.want); got != want {
-					t.Fatalf("in pieces of %d bytes: got %s, want %s", piece, brief(got), brief(want))
-				}
-				client.expectEnd(t)
-			}
-		})
+		t.Run(name, func(t *testing.T) { expectInAnyPieces(t, c.input+"mg a v|get a|mn|", c.want, true) })
 	}
-}
-
-func TestBinaryErrorsThatAreTheLastReply(t *testing.T) {
-	for name, c := range map[string]struct {
-		request request
-		want    status
-	}{
-		"too large": {request{opcode: 0x11, extras: be64(0), key: "b", value: strings.Repeat("x", smallItemLimit)}, statusTooLarge},
-		"no number": {request{opcode: 0x15, extras: be64(1) + be64(0) + be32(0), key: "a"}, statusNotNumber},
-		"long key":  {request{opcode: 0x0d, key: longKey}, statusInvalid},
-	} {
-		t.Run(name, func(t *testing.T) {
-			client := smallServer(t).connect()
-			client.expectStatuses(t, binarySet("a", "x", 0)+c.request.String()+binaryGet("a")+noop, statusOK, c.want)
-			client.expectEnd(t)
-		})
-	}
-}
-
-func TestTamperingInABatchIsTheLastReply(t *testing.T) {
-	for _, input := range []string{"get a|", "get a a|", "mg a v|", "mg a v k q|", "set a 0 0 1|2|", "delete a|"} {
-		client := tamperedServer(t).connect()
-		client.expect(t, "mn|"+input+"version|mn|", "MN|"+tamperLine)
-		client.expectEnd(t)
-	}
-	for _, opcode := range []byte{0x00, 0x09, 0x0c, 0x0d, 0x04, 0x14} {
-		client := tamperedServer(t).connect()
-		client.expectStatuses(t, noop+request{opcode: opcode, key: "a"}.String()+noop+noop, statusOK, statusInternal)
-		client.expectEnd(t)
-	}
-}
-
-func TestAQuietRequestIsInABatchWhoseRestHasYetToArrive(t *testing.T) {
-	text := tamperedServer(t).connect()
-	text.expect(t, "mg a v q|", tamperLine)
-	text.expect(t, "mn|", "")
-	text.expectEnd(t)
-
-	binary := tamperedServer(t).connect()
-	binary.expectStatuses(t, request{opcode: 0x0d, key: "a"}.String(), statusInternal)
-	binary.expectStatuses(t, noop)
-	binary.expectEnd(t)
 }
 
 func TestErrorsThatLeaveAClientInStep(t *testing.T) {
@@ -106,52 +71,6 @@ func TestErrorsThatLeaveAClientInStep(t *testing.T) {
 	large := binarySet("a", strings.Repeat("x", smallItemLimit), 0)
 	quietDelete := request{opcode: 0x14, key: "a"}.String()
 	smallServer(t).connect().expectStatuses(t, large+quietDelete+noop, statusTooLarge, statusNotFound, statusOK)
-}
-
-func TestNoMemoryForAQuietWriteIsTheLastReply(t *testing.T) {
-	srv := newServer(t, store.Config{ArenaSize: 4 << 20, MaxItemSize: 64 << 10, NoEviction: true}, Settings{})
-	var text, binary strings.Builder
-	for i := range 200 {
-		text.WriteString(sized(fmt.Sprint("ms text", i), 50<<10, " q"))
-		binary.WriteString(request{opcode: 0x11, extras: be64(0), key: fmt.Sprint("binary", i), value: strings.Repeat("x", 50<<10)}.String())
-	}
-	srv.connect().expect(t, text.String()+"mn|", errNoSpace+"|")
-	srv.connect().expectStatuses(t, binary.String()+noop, statusNoMemory)
-}
-
-func TestWritesAfterTheLastReply(t *testing.T) {
-	count := func(opcode byte, key string) string {
-		return request{opcode: opcode, extras: be64(1) + be64(0) + be32(0), key: key}.String()
-	}
-	for name, c := range map[string]struct{ quiet, others string }{
-		"text": {
-			crlf("md z q z|set a 0 0 1 noreply|2|delete b noreply|ma c q|"),
-			crlf("get a|set d 0 0 1|2|delete e|incr f 1|append f 0 0 19|flush_all noreply||ms f 1|2|ma f|flush_all|incr c 1 noreply|"),
-		},
-		"binary": {
-			request{opcode: 0x11, extras: be64(0), key: "z", value: strings.Repeat("x", smallItemLimit)}.String() +
-				request{opcode: 0x11, extras: be64(0), key: "a", value: "2"}.String() + request{opcode: 0x14, key: "b"}.String() + count(0x15, "c"),
-			binaryGet("a") + binarySet("d", "2", 0) + request{opcode: 0x04, key: "e"}.String() + count(0x05, "f") +
-				request{opcode: 0x0e, key: "f", value: "2"}.String() + request{opcode: 0x08}.String() + count(0x15, "c"),
-		},
-	} {
-		t.Run(name, func(t *testing.T) {
-			srv := smallServer(t)
-			witness, client := srv.connect(), srv.connect()
-			for _, key := range "abcdef" {
-				witness.expect(t, fmt.Sprintf("ms %c 1|1|", key), "HD|")
-			}
-			if got := client.send(c.quiet); got == "" || client.ended {
-				t.Fatalf("after the quiet writes: got %s and ended = %v, want an error and no end yet", brief(got), client.ended)
-			}
-			witness.expect(t, "mg a v|mg b v|mg c v|", "VA 1|2|EN|VA 1|2|")
-			if got := client.send(c.others); got != "" {
-				t.Fatalf("after the last reply: got %s, want nothing", brief(got))
-			}
-			client.expectEnd(t)
-			witness.expect(t, "mg d v|mg e v|mg f v|mg c v|", "VA 1|2|EN|VA 1|1|VA 1|3|")
-		})
-	}
 }
 
 func TestStrangersStayInStep(t *testing.T) {
@@ -171,17 +90,23 @@ func TestStrangersStayInStep(t *testing.T) {
 	srv.connect().expect(t, "set b 0 0 10 noreply|ann sesame|mn|", "MN|")
 }
 
-func TestALostSessionHangsUpOnAClientThatKeepsSending(t *testing.T) {
-	srv := smallServer(t)
-	synctest.Test(t, func(t *testing.T) {
-		client := srv.connect()
-		client.expect(t, "set a b 0 0 1|x|", errFormat+"|")
-		client.expect(t, "mn|", "")
-		client.expectEnd(t)
-		time.Sleep(maxLingering + time.Second)
-		client.expect(t, "mn|", "")
-		if !client.closed {
-			t.Errorf("the session is open after %v, want it closed", maxLingering+time.Second)
-		}
-	})
+func TestAnAbandonedSessionOnlyRemovesKeys(t *testing.T) {
+	for name, input := range map[string]string{
+		"text":   crlf("set a 0 0 1|1|append b 0 0 1 noreply|1|incr c 1|delete d|add e 0 0 1|1|get e|"),
+		"meta":   crlf("ms a 1|1|ms b 1 q MA|1|ma c|md d|ms e 1 ME|1|mg e v|"),
+		"binary": binarySet("a", "1", 0) + request{opcode: 0x19, key: "b", value: "1"}.String() + binaryIncrement(0x05, "c") + request{opcode: 0x04, key: "d"}.String(),
+	} {
+		t.Run(name, func(t *testing.T) {
+			srv := smallServer(t)
+			witness, client := srv.connect(), srv.connect()
+			for _, key := range "abcde" {
+				witness.expect(t, fmt.Sprintf("ms %c 1|2|", key), "HD|")
+			}
+			client.session.Abandon()
+			if got := client.send(input); got != "" {
+				t.Fatalf("got %s, want no reply", brief(got))
+			}
+			witness.expect(t, "get a b c d e|", "VALUE e 0 1|2|END|")
+		})
+	}
 }

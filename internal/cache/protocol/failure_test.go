@@ -58,9 +58,8 @@ func TestTamperingInText(t *testing.T) {
 	} {
 		t.Run(input[:min(len(input), 20)], func(t *testing.T) {
 			srv := tamperedServer(t)
-			c := srv.connect()
-			c.expect(t, input, want)
-			c.expect(t, "mn|", choose(strings.Contains(input, " q"), "", "MN|"))
+			isQuietRead := strings.HasPrefix(input, "mg ") && strings.Contains(input, " q")
+			srv.connect().expect(t, input+"mn|", want+choose(isQuietRead, "", "MN|"))
 			expectAlarmAndRecovery(t, srv)
 		})
 	}
@@ -75,11 +74,11 @@ func TestTamperingInBinary(t *testing.T) {
 		t.Run(fmt.Sprintf("opcode %#x", r.opcode), func(t *testing.T) {
 			srv := tamperedServer(t)
 			r.key = "a"
-			c := srv.connect()
-			answers := c.expectStatuses(t, r.String(), statusInternal)
-			if !operations[r.opcode].quiet {
-				c.expectStatuses(t, noop, statusOK)
+			want := []status{statusInternal, statusOK}
+			if operations[r.opcode].isQuietRead() {
+				want = want[:1]
 			}
+			answers := srv.connect().expectStatuses(t, r.String()+noop, want...)
 			if answers[0].body != "integrity check failed" {
 				t.Fatalf("the body is %q", answers[0].body)
 			}
@@ -94,7 +93,7 @@ func TestUnexpectedErrorsTakeOneLine(t *testing.T) {
 		fmt.Errorf("shard 3: %w", integrity.ErrTampered):               "SERVER_ERROR integrity check failed",
 		fmt.Errorf("%w: %w", store.ErrNotFound, integrity.ErrTampered): "SERVER_ERROR integrity check failed",
 	} {
-		if got := new(Session).textReply(err, "OK"); got != want {
+		if got := textReply(err, "OK"); got != want {
 			t.Errorf("%q is sent as %q", err, got)
 		}
 	}
@@ -116,7 +115,7 @@ func TestFullCacheWithoutEviction(t *testing.T) {
 
 	c.expect(t, "stats reset|"+sized("replace a 0 0", size, "")+"mg a|", "RESET|"+errNoSpace+"|HD|")
 	c.expect(t, sized("set b 0 0", size, "")+"mg b|", errNoSpace+"|EN|")
-	c.expect(t, sized("ms c", size, " MR")+"mg c|", errNoSpace+"|EN|")
+	c.expect(t, sized("ms c", size, " q MR")+"mn|mg c|", errNoSpace+"|MN|EN|")
 	value := strings.Repeat("x", size)
 	b := srv.connect()
 	b.expectStatuses(t, binarySet("d", value, 0)+binaryGet("d"), statusNoMemory, statusNotFound)

@@ -23,7 +23,7 @@ func transcript(t *testing.T, srv *server, pieces ...string) string {
 	if c.session.binding == Binary {
 		normalise = normaliseBinary
 	}
-	return normalise(t, replies, new(versions)) + choose(c.ended, "<ended>", "")
+	return normalise(t, replies, new(versions)) + choose(c.closed, "<closed>", "")
 }
 
 func textSamples() (samples []string) {

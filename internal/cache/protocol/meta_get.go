@@ -47,7 +47,7 @@ func (s *Session) metaGet(w *words) {
 	})
 	switch {
 	case err != nil:
-		s.reply(s.textReply(err, ""))
+		s.reply(textReply(err, ""))
 	case f.hit:
 		s.replyFetched(&m, &f, &item)
 	default:
@@ -156,7 +156,7 @@ func (s *Session) metaDebug(w *words) {
 		return current, store.Keep
 	})
 	if err != nil || !hit {
-		s.reply(s.textReply(err, "EN"))
+		s.reply(textReply(err, "EN"))
 		return
 	}
 	s.out = append(append(s.out, "ME "...), w.at(1)...)

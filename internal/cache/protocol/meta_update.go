@@ -49,12 +49,8 @@ func (s *Session) metaSet(w *words, in []byte, lineSize int) (consumed int) {
 	if problem != "" || !ok {
 		s.reply(choose(problem != "", problem, errFormat))
 		if w.announcesValue() {
-			s.loseTrack()
+			s.skipDoubtfulValue(w.at(2))
 		}
-		return lineSize
-	}
-	if s.withholdsLine(w) {
-		s.skipValue(size)
 		return lineSize
 	}
 
@@ -65,7 +61,7 @@ func (s *Session) metaSet(w *words, in []byte, lineSize int) (consumed int) {
 	}
 	// Unlike the classic commands, ms drops the old value in every mode.
 	if problem == "" && !s.fits(m.key, int64(size), m.clientFlags) {
-		problem = s.textReply(s.refuseOversized(m.key, true), "")
+		problem = textReply(s.refuseOversized(m.key, true), "")
 	}
 	if problem != "" {
 		s.refuseValue(size, problem)
@@ -109,7 +105,7 @@ func (s *Session) metaWrite(m *metaRequest, write *verb.Write) {
 		if outcomeOf(err) == noSpace && write.Mode != verb.Set {
 			err = verb.Abandon(s.store, m.key, err)
 		}
-		s.reply(s.textReply(err, ""))
+		s.reply(textReply(err, ""))
 		return
 	}
 	s.out = append(s.out, status...)
@@ -158,7 +154,7 @@ func (s *Session) metaDelete(w *words) {
 
 	switch status := metaStatus(err); {
 	case status == "":
-		s.reply(s.textReply(err, ""))
+		s.reply(textReply(err, ""))
 	case err != nil:
 		s.counts[deleteMisses]++
 		s.replyStatus(status, &m)
@@ -187,7 +183,7 @@ func (s *Session) metaArithmetic(w *words) {
 	})
 	switch status := metaStatus(err); {
 	case status == "":
-		s.reply(choose(outcomeOf(err) == noSpace, errCountSpace, s.textReply(err, "")))
+		s.reply(choose(outcomeOf(err) == noSpace, errCountSpace, textReply(err, "")))
 	case err != nil:
 		s.replyStatus(status, &m)
 	case result.Created || !m.has('q'):

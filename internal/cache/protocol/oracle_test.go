@@ -96,9 +96,12 @@ func (d *duet) compare(t testingT, key string, build func(*versions) string) {
 	ours += d.client.send(filler + d.marker)
 	its, closed := d.ask(t, build(&d.itsCAS)+filler)
 
-	ended := d.client.ended
+	ended := d.client.closed
 	ours, its = d.normalise(t, ours, &d.ourCAS), d.normalise(t, its, &d.itsCAS)
 	agree := ours == its && ended == closed
+	if !agree && !ended && !closed {
+		agree = differsByStrayErrors(input, ours, its)
+	}
 	endedEarly := ended && !closed
 	if endedEarly {
 		// We end a conversation after some errors, where memcached goes on.
@@ -114,6 +117,17 @@ func (d *duet) compare(t testingT, key string, build func(*versions) string) {
 	if endedEarly {
 		d.client.send(d.marker) // memcached has counted it
 	}
+}
+
+var errorLines = regexp.MustCompile(`^((CLIENT_)?ERROR.*\r\n)+$`)
+
+// differsByStrayErrors reports whether memcached only adds errors that its client does
+// not count on: to a line with noreply, or to the value after a line that it has refused.
+func differsByStrayErrors(input, ours, its string) bool {
+	ours = strings.TrimSuffix(ours, textDialect.markerReply)
+	its = strings.TrimSuffix(its, textDialect.markerReply)
+	added, ok := strings.CutPrefix(its, ours)
+	return ok && errorLines.MatchString(added) && (errorLines.MatchString(ours) || strings.Contains(input, "noreply"))
 }
 
 func (d *duet) ask(t testingT, input string) (reply string, closed bool) {

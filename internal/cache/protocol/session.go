@@ -13,11 +13,11 @@ const (
 	NeedInput Next = iota
 	// Drain asks for another call, even with no new input.
 	Drain
-	// HalfClose asks for the sending side of the connection to be closed, and then
-	// for more bytes. It comes at most once, and no reply follows it.
-	HalfClose
 	// Hangup asks for the connection to be closed.
 	Hangup
+	// Linger asks for the same, but the client may still be sending. Closing a socket
+	// with unread input resets it, which can destroy the last replies.
+	Linger
 )
 
 // Session is the state of one connection, for one goroutine at a time.
@@ -36,8 +36,11 @@ type Session struct {
 	scanned   int
 	retrieval retrieval
 	noreply   bool
+	batch     batch
+	doubt     doubt
 	hungUp    bool
-	ending
+	// lost and abandoned are set by loseTrack and Abandon.
+	lost, abandoned bool
 	// anonymous means that the session has yet to authenticate.
 	anonymous bool
 	refusals  int
@@ -79,8 +82,8 @@ func (s *Session) Process(in, out []byte) (consumed int, replies []byte, next Ne
 			n = s.timedStep(in[consumed:])
 		}
 		consumed += n
-		if s.storeFailed {
-			s.muteIfInBatch(len(in) - consumed)
+		if s.abandoned {
+			s.out = s.out[:before]
 		}
 		s.counts[bytesRead] += uint64(n)
 		s.counts[bytesWritten] += uint64(len(s.out) - before)
@@ -93,10 +96,10 @@ func (s *Session) Process(in, out []byte) (consumed int, replies []byte, next Ne
 		}
 	}
 	switch {
+	case s.lost:
+		next = Linger
 	case s.hungUp:
 		next = Hangup
-	case s.finished && !s.halfClosed && next == NeedInput:
-		next, s.halfClosed = HalfClose, true
 	}
 	s.published.set(&s.counts)
 	replies, s.out = s.out, nil
@@ -110,13 +113,6 @@ func (s *Session) Want() int { return s.want }
 // step makes one piece of progress on in, which is not empty, and returns how
 // many bytes it used: 0 if it needs more.
 func (s *Session) step(in []byte) int {
-	if s.phase != answering {
-		return s.endingStep(in)
-	}
-	return s.requestStep(in)
-}
-
-func (s *Session) requestStep(in []byte) int {
 	if s.skip > 0 {
 		n := min(s.skip, int64(len(in)))
 		s.skip -= n
@@ -129,6 +125,8 @@ func (s *Session) requestStep(in []byte) int {
 		}
 	}
 	switch {
+	case s.doubt != noDoubt:
+		return s.settleDoubt(in)
 	case s.anonymous:
 		return s.anonymousRequest(in)
 	case s.binding == Binary:

@@ -53,15 +53,13 @@ func (s *Session) textRequest(in []byte) (consumed int) {
 	}
 	var w words
 	w.split(line)
-	if s.phase == muted && !w.isQuietWrite() {
-		s.finished = true
+	if w.isQuiet() {
+		return s.quietCommand(&w, in, size)
 	}
-	replyStart := len(s.out)
-	consumed = s.textCommand(&w, in, size)
-	if isErrorLine(s.out[replyStart:]) && w.isQuiet() {
-		s.mute()
+	if !s.admitPlainLine(w.is(0, "mn")) {
+		return size
 	}
-	return consumed
+	return s.textCommand(&w, in, size)
 }
 
 func (s *Session) unfinishedLine(in, window []byte) (consumed int) {
@@ -99,16 +97,6 @@ func (s *Session) textCommand(w *words, in []byte, size int) (consumed int) {
 		return s.textStore(verb.Swap, w, in, size)
 	case "ms":
 		return s.metaSet(w, in, size)
-	}
-	if !s.withholdsLine(w) {
-		s.lineCommand(w)
-	}
-	return size
-}
-
-// lineCommand runs a command that has no value after its line.
-func (s *Session) lineCommand(w *words) {
-	switch string(w.at(0)) {
 	case "mg":
 		s.metaGet(w)
 	case "md":
@@ -130,6 +118,7 @@ func (s *Session) lineCommand(w *words) {
 	default:
 		s.textAdmin(w)
 	}
+	return size
 }
 
 // reply sends a line. Under noreply not even an error is sent: the client
@@ -141,7 +130,7 @@ func (s *Session) reply(line string) {
 }
 
 // textReply is the line for an operation that ended in err.
-func (s *Session) textReply(err error, success string) string {
+func textReply(err error, success string) string {
 	switch outcomeOf(err) {
 	case done:
 		return success
@@ -158,13 +147,8 @@ func (s *Session) textReply(err error, success string) string {
 	case noSpace:
 		return errNoSpace
 	default:
-		return s.failureLine(err)
+		return serverError(err)
 	}
 }
 
-// failureLine is the line for a failure of the store, which it notes unless the
-// line will not be sent.
-func (s *Session) failureLine(err error) string {
-	s.storeFailed = !s.noreply
-	return "SERVER_ERROR " + cause(err)
-}
+func serverError(err error) string { return "SERVER_ERROR " + cause(err) }

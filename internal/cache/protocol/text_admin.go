@@ -76,7 +76,7 @@ func (s *Session) textRefreshCerts(w *words) {
 	if refresh := s.handler.settings.RefreshCerts; refresh == nil {
 		s.reply("Error TLS not enabled")
 	} else {
-		s.reply(s.textReply(refresh(), "OK"))
+		s.reply(textReply(refresh(), "OK"))
 	}
 }
 
@@ -100,7 +100,7 @@ func (s *Session) textFlush(w *words) {
 			return
 		}
 	}
-	s.reply(s.textReply(s.flush(delay), "OK"))
+	s.reply(textReply(s.flush(delay), "OK"))
 }
 
 // textVerbosity runs: verbosity <level> [noreply]
@@ -122,7 +122,7 @@ func (s *Session) textVerbosity(w *words) {
 func (s *Session) textStats(w *words) {
 	switch group := string(w.at(1)); group {
 	case "reset":
-		s.reply(s.textReply(s.resetStats(), "RESET"))
+		s.reply(textReply(s.resetStats(), "RESET"))
 	case "cachedump":
 		s.reply("CLIENT_ERROR stats cachedump not allowed")
 	case "detail":
@@ -136,7 +136,7 @@ func (s *Session) textStats(w *words) {
 		for _, stat := range stats {
 			s.out = fmt.Appendf(s.out, "STAT %s %v\r\n", stat.name, stat.value)
 		}
-		s.reply(s.textReply(err, "END"))
+		s.reply(textReply(err, "END"))
 	}
 }
 

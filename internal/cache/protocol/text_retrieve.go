@@ -42,10 +42,10 @@ func retrievalIn(line []byte) (r retrieval, nameEnd int) {
 // startRetrieval checks line, which is all of the command or as much as can be
 // held, before it serves any key.
 func (s *Session) startRetrieval(r retrieval, in, line []byte, nameEnd int) (consumed int) {
-	s.retrieval = r
-	if s.phase == muted {
-		s.finished, s.retrieval.answered = true, true
+	if !s.admitPlainLine(false) {
+		return nameEnd
 	}
+	s.retrieval = r
 	keys := nameEnd
 	start, end := nextWord(line, nameEnd)
 	if start == end {
@@ -137,7 +137,7 @@ func (s *Session) serveKey(key []byte) {
 	}
 	if err != nil {
 		if !errors.Is(err, store.ErrNotFound) {
-			s.endReply(s.failureLine(err))
+			s.endReply(serverError(err))
 		}
 		return
 	}

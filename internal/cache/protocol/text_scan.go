@@ -31,7 +31,7 @@ func (s *Session) textScan(w *words) {
 	case errors.Is(err, store.ErrUnordered):
 		s.reply("CLIENT_ERROR " + cause(err))
 	case err != nil:
-		s.reply(s.failureLine(err))
+		s.reply(serverError(err))
 	default:
 		for _, key := range keys {
 			s.replyWithKey("KEY ", key)

@@ -32,7 +32,7 @@ func (s *Session) textStore(mode verb.Mode, w *words, in []byte, lineSize int) (
 	if !ok {
 		// memcached's own tests go on after a cas that lacks its last word.
 		if mode != verb.Swap || w.count != count-1 {
-			s.loseTrack()
+			s.skipDoubtfulValue(sizeFromTheEnd(w.line, mode == verb.Swap))
 		}
 		return lineSize
 	}
@@ -45,26 +45,23 @@ func (s *Session) textStore(mode verb.Mode, w *words, in []byte, lineSize int) (
 	}
 	othersOK := ok && flagsOK && exptimeOK
 	switch {
-	case othersOK && !sizeOK && !s.noreply && s.phase == answering:
+	case othersOK && !sizeOK && !s.noreply:
 		s.reply(errFormat)
-		s.phase = doubting
+		s.doubt = setMustFollow
 		return lineSize
 	case !othersOK || !sizeOK:
 		s.reply(errFormat)
-		s.loseTrack()
-		return lineSize
-	case s.withholdsLine(w):
-		s.skipValue(size)
+		s.skipDoubtfulValue(sizeFromTheEnd(w.line, mode == verb.Swap))
 		return lineSize
 	case !s.fits(key, int64(size), flags):
-		s.refuseValue(size, s.textReply(s.refuseOversized(key, mode == verb.Set), ""))
+		s.refuseValue(size, textReply(s.refuseOversized(key, mode == verb.Set), ""))
 		return lineSize
 	}
 
 	if write.Value, consumed, ok = s.takeValue(in, lineSize, size); ok {
 		write.Expiry = s.store.Deadline(exptime)
 		_, err := s.write(key, &write)
-		s.reply(s.textReply(err, "STORED"))
+		s.reply(textReply(err, "STORED"))
 	}
 	return consumed
 }
@@ -87,10 +84,8 @@ func (s *Session) takeValue(in []byte, lineSize, size int) (value []byte, consum
 
 func (s *Session) refuseValue(size int, line string) {
 	s.reply(line)
-	s.skipValue(size)
+	s.skip = int64(size) + 2
 }
-
-func (s *Session) skipValue(size int) { s.skip = int64(size) + 2 }
 
 // textDelete runs: delete <key> [0] [noreply]
 func (s *Session) textDelete(w *words) {
@@ -111,7 +106,7 @@ func (s *Session) textDelete(w *words) {
 	case len(key) > store.MaxKeySize:
 		s.reply(errFormat)
 	default:
-		s.reply(s.textReply(s.delete(key, verb.Condition{}), "DELETED"))
+		s.reply(textReply(s.delete(key, verb.Condition{}), "DELETED"))
 	}
 }
 
@@ -127,7 +122,7 @@ func (s *Session) textTouch(w *words) {
 		return
 	}
 	_, err := s.touch(key, s.store.Deadline(exptime))
-	s.reply(s.textReply(err, "TOUCHED"))
+	s.reply(textReply(err, "TOUCHED"))
 }
 
 // textCount runs: incr|decr <key> <delta> [noreply]
@@ -146,7 +141,7 @@ func (s *Session) textCount(w *words, down bool) {
 	case outcomeOf(err) == noSpace:
 		s.reply(errCountSpace)
 	case err != nil:
-		s.reply(s.textReply(err, ""))
+		s.reply(textReply(err, ""))
 	case !s.noreply:
 		s.out = append(strconv.AppendUint(s.out, result.Number, 10), '\r', '\n')
 	}

@@ -36,17 +36,20 @@ func (w *words) endsInNoreply() bool { return w.is(w.count-1, "noreply") }
 // at the line itself, since a malformed command may have more words than are kept.
 func (w *words) isQuiet() bool {
 	afterKey := w.line[max(w.spans[0].end, w.spans[1].end):]
-	switch string(w.at(0)) {
-	case "mg", "ms", "md", "ma":
+	switch {
+	case w.isMeta():
 		return bytes.HasSuffix(afterKey, []byte(" q")) || bytes.Contains(afterKey, []byte(" q "))
-	case "flush_all":
+	case w.is(0, "flush_all"):
 		return w.endsInNoreply()
 	default:
 		return bytes.HasSuffix(bytes.TrimRight(afterKey, " "), []byte(" noreply"))
 	}
 }
 
-func (w *words) isQuietWrite() bool { return w.isQuiet() && !w.is(0, "mg") }
+// isMeta reports whether the command is one of those that take the flag q.
+func (w *words) isMeta() bool {
+	return w.is(0, "mg") || w.is(0, "ms") || w.is(0, "md") || w.is(0, "ma")
+}
 
 // announcesValue reports whether the command is one that a value follows, and names its size.
 func (w *words) announcesValue() bool {

@@ -111,15 +111,9 @@ func (e *End) wakePeer() {
 	}
 }
 
-// CloseWrite, on the server's end, tells the client that no more replies will come.
-// What the client writes can still be read.
-func (e *End) CloseWrite() error {
-	e.closed.publish(1)
-	e.wakePeer()
-	return nil
-}
-
 // Close ends the ring and its connection. Nothing but HangUp may follow it.
 func (e *End) Close() error {
-	return errors.Join(e.CloseWrite(), e.conn.Close(), unix.Munmap(e.memory))
+	e.closed.publish(1)
+	e.wakePeer()
+	return errors.Join(e.conn.Close(), unix.Munmap(e.memory))
 }

@@ -2,6 +2,7 @@ package server
 
 import (
 	"slices"
+	"time"
 
 	"golang.org/x/sys/unix"
 
@@ -18,6 +19,10 @@ type connection struct {
 	next   protocol.Next
 
 	idleSweeps int // since it was last served
+
+	// These are set once the connection lingers.
+	closeAt   time.Time
+	discarded int
 }
 
 // process does one read and one batch of requests at most, so that no client can
@@ -25,6 +30,9 @@ type connection struct {
 func (c *connection) process(sharedInput, out []byte) (_ []byte, open bool) {
 	if len(c.unsent) > 0 {
 		return out, true
+	}
+	if c.next == protocol.Linger {
+		return out, c.discard(sharedInput)
 	}
 	in, own := c.unread, true
 	if c.awaits == unix.EPOLLIN {
@@ -57,10 +65,7 @@ func (c *connection) answer(replies []byte) (awaits uint32, open bool) {
 	}
 	if !writable {
 		c.unsent = nil
-		c.session.StopReplying()
-	}
-	if !writable || (c.next == protocol.HalfClose && len(c.unsent) == 0) {
-		_ = unix.Shutdown(c.fd, unix.SHUT_WR) // it fails if the client has gone, whose input is still to be read
+		c.session.Abandon()
 	}
 	if len(c.unsent) > 0 || c.next == protocol.Drain {
 		return unix.EPOLLOUT, true

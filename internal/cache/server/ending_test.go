@@ -1,13 +1,13 @@
 package server
 
 import (
-	"io"
+	"crypto/tls"
 	"net"
 	"strings"
 	"testing"
-	"time"
 
 	"golang.org/x/net/netutil"
+	"golang.org/x/sys/unix"
 
 	"github.com/cloakroom/cloakroom/internal/cache/cachetest"
 )
@@ -16,52 +16,69 @@ import (
 // sockets' buffers hold. Closing the socket at the error would reset it.
 func TestTheLastReplySurvivesUnreadInput(t *testing.T) {
 	value := numbered(0, 10_000)
-	for name, c := range map[string]struct{ request, reply string }{
-		"quiet error": {"mg a q z|", "CLIENT_ERROR invalid flag|"},
-		"lost track":  {"set a b 0 0 1|x|", "CLIENT_ERROR bad command line format|"},
-	} {
+	onEachTransport(t, func(t *testing.T, f fixture) {
+		client := f.dial()
+		client.Set("a", value)
+		client.Send("mg a v|set a 0 0 1|xyz" + strings.Repeat("x", 8<<20))
+		if got, want := client.Rest(), "VA 10000|"+value+"|CLIENT_ERROR bad data chunk|"; got != want {
+			t.Errorf("got %d bytes that end in %q, want %d that end in %q", len(got), got[max(0, len(got)-50):], len(want), want[len(want)-50:])
+		}
+	})
+}
+
+func TestLingeringEndsThoughTheClientIsSilent(t *testing.T) {
+	t.Parallel()
+	for name, over := range transports {
 		t.Run(name, func(t *testing.T) {
-			onEachTransport(t, func(t *testing.T, f fixture) {
-				client := f.dial()
-				client.Set("a", value)
-				client.Send("mg a v|" + c.request + strings.Repeat("mn"+strings.Repeat(" ", 1000)+"|", 8000))
-				if got, want := client.Rest(), "VA 10000|"+value+"|"+c.reply; got != want {
-					t.Errorf("got %d bytes that end in %q, want %d that end in %q", len(got), got[max(0, len(got)-50):], len(want), c.reply)
-				}
-				client.Close()
-				f.awaitConnections(t, 0)
-			}, func(s *Server) { s.IdleTimeout = time.Hour })
+			t.Parallel()
+			f := start(t, over)
+			client := f.dial()
+			client.Expect("set a 0 0 1|xyz", "CLIENT_ERROR bad data chunk|")
+			f.awaitConnections(t, 0)
 		})
 	}
 }
 
-func TestQuietWritesAreRunAfterTheClientHasSeenTheEnd(t *testing.T) {
-	onEachTransport(t, func(t *testing.T, f fixture) {
-		client := f.dial()
-		client.Expect("mg a q z|mn|", "CLIENT_ERROR invalid flag|")
-		if _, err := client.Read(make([]byte, 1)); err != io.EOF { //nolint:errorlint // a reset is not the end that is wanted
-			t.Fatalf("the read after the last reply gives %v, want %v", err, io.EOF)
-		}
-		client.Send("set a 0 0 1 noreply|x|")
-		client.Close()
-		f.awaitConnections(t, 0)
-		f.dial().Expect("mg a v|", "VA 1|x|")
-	})
+// A proxy that has overlooked the end of the stream needs another event.
+func TestLingeringEndsInAReset(t *testing.T) {
+	t.Parallel()
+	for name, over := range map[string]transport{"loop": overTCP, "stream": overTLS} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			client := start(t, over).dial()
+			client.Expect("set a 0 0 1|xyz", "CLIENT_ERROR bad data chunk|")
+			conn := client.Conn
+			if secure, ok := conn.(*tls.Conn); ok {
+				conn = secure.NetConn()
+			}
+			raw, err := conn.(*net.TCPConn).SyscallConn()
+			if err != nil {
+				t.Fatal(err)
+			}
+			cachetest.Eventually(t, "the connection to be reset", func() bool {
+				var pending int
+				_ = raw.Control(func(fd uintptr) { pending, _ = unix.GetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_ERROR) })
+				return pending != 0
+			})
+		})
+	}
 }
 
 // The server is held up by a reply that the client never takes, and so finds the
-// client gone before it has read the write.
-func TestQuietWritesOfAClientThatHasGoneAreRun(t *testing.T) {
+// client gone before it has read the writes.
+func TestWritesOfAClientThatHasGoneLeaveNoOlderValue(t *testing.T) {
 	for name, over := range map[string]transport{"loop": overUnix, "stream": overUnixStream} {
 		t.Run(name, func(t *testing.T) {
 			f := start(t, over)
-			client := f.dial()
-			client.Set("large", numbered(0, 1_000_000))
-			client.Expect("get large large|", "VALUE large 0 1000000|")
-			client.Send("set a 0 0 1 noreply|x|")
-			client.Close()
-			f.awaitConnections(t, 0)
-			f.dial().Expect("mg a v|", "VA 1|x|")
+			gone, next := f.dial(), f.dial()
+			gone.Set("large", numbered(0, 1_000_000))
+			gone.Set("a", "0")
+			gone.Expect("get large large|", "VALUE large 0 1000000|")
+			gone.Send("set a 0 0 1 noreply|1|set b 0 0 1|1|")
+			next.Set("b", "2")
+			gone.Close()
+			f.awaitConnections(t, 1)
+			next.Expect("mg a v|mg b v|", "EN|EN|")
 		})
 	}
 }

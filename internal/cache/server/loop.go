@@ -8,6 +8,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
+	"github.com/cloakroom/cloakroom/internal/cache/protocol"
 	"github.com/cloakroom/cloakroom/internal/cache/yield"
 )
 
@@ -30,6 +31,8 @@ type loop struct {
 	in, out         []byte
 	held            []heldReplies
 	yielder         yield.Yielder
+	// lingering is in the order of closeAt, and may hold connections that are gone.
+	lingering []*connection
 
 	mutex    sync.Mutex
 	arrivals []*connection
@@ -96,7 +99,9 @@ func (l *loop) run() error {
 			}
 			rung = rung || int(event.Fd) == l.doorbell
 		}
-		if l.flush(); rung && !l.answerDoorbell() {
+		l.flush()
+		l.endLingering()
+		if rung && !l.answerDoorbell() {
 			return nil
 		}
 	}
@@ -113,7 +118,7 @@ func (l *loop) await(events []unix.EpollEvent) (int, error) {
 			break
 		}
 	}
-	return unix.EpollWait(l.epoll, events, -1)
+	return unix.EpollWait(l.epoll, events, l.patience())
 }
 
 // answerDoorbell reports whether the loop is to go on.
@@ -164,6 +169,8 @@ func (l *loop) flush() {
 		}
 		if !open {
 			l.drop(c)
+		} else if c.next == protocol.Linger && len(c.unsent) == 0 && c.closeAt.IsZero() {
+			l.startLingering(c)
 		}
 	}
 	clear(l.held)

@@ -5,7 +5,6 @@ import (
 	"context"
 	"crypto/tls"
 	"errors"
-	"fmt"
 	"io"
 	"log/slog"
 	"net"
@@ -23,13 +22,18 @@ const (
 )
 
 // Drive serves a session over a blocking stream, until either side hangs up or
-// reading fails. It closes neither, but it may call the stream's CloseWrite.
+// reading fails. It closes neither.
 func Drive(stream io.ReadWriter, session *protocol.Session) error {
+	_, err := drive(stream, session)
+	return err
+}
+
+// drive also returns the last thing that the session asked for.
+func drive(stream io.ReadWriter, session *protocol.Session) (next protocol.Next, sendErr error) {
 	buffer := make([]byte, streamBufferSize)
 	var in, out []byte
-	var sendErr error
-	for next := protocol.NeedInput; next != protocol.Hangup; {
-		if next != protocol.Drain {
+	for next == protocol.NeedInput || next == protocol.Drain {
+		if next == protocol.NeedInput {
 			if cap(out) > largestIdleOutput {
 				out = nil
 			}
@@ -40,44 +44,22 @@ func Drive(stream io.ReadWriter, session *protocol.Session) error {
 			}
 			n, err := io.ReadAtLeast(stream, in[len(in):cap(in)], 1)
 			if errors.Is(err, io.EOF) {
-				return sendErr
+				return next, sendErr
 			} else if err != nil {
-				return err
+				return next, err
 			}
 			in = in[:len(in)+n]
 		}
 		var consumed int
 		consumed, out, next = session.Process(in, out[:0])
 		in = in[consumed:]
-		if err := deliver(stream, out, next); errors.Is(err, errors.ErrUnsupported) {
-			return err
-		} else if err != nil {
-			sendErr = err
-			session.StopReplying()
+		if len(out) > 0 {
+			if _, sendErr = stream.Write(out); sendErr != nil {
+				session.Abandon()
+			}
 		}
 	}
-	return sendErr
-}
-
-// deliver sends replies, and closes the sending side if they are the last.
-func deliver(stream io.Writer, replies []byte, next protocol.Next) error {
-	if len(replies) > 0 {
-		if _, err := stream.Write(replies); err != nil {
-			return err
-		}
-	}
-	if next == protocol.HalfClose {
-		return closeWrite(stream)
-	}
-	return nil
-}
-
-func closeWrite(stream io.Writer) error {
-	half, ok := stream.(interface{ CloseWrite() error })
-	if !ok {
-		return fmt.Errorf("closing only the sending side: %w", errors.ErrUnsupported)
-	}
-	return half.CloseWrite()
+	return next, sendErr
 }
 
 func (s *Server) serveStream(ctx context.Context, conn net.Conn, session *protocol.Session) {
@@ -101,8 +83,11 @@ func (s *Server) serveStream(ctx context.Context, conn net.Conn, session *protoc
 		defer watchdog.Stop()
 		stream = watchedStream{conn, watchdog, s.IdleTimeout}
 	}
-	if err := Drive(stream, session); err != nil {
+	next, err := drive(stream, session)
+	if err != nil {
 		slog.Debug("a connection broke", "client", conn.RemoteAddr(), "error", err)
+	} else if next == protocol.Linger {
+		linger(conn)
 	}
 }
 
@@ -128,5 +113,3 @@ func (w watchedStream) Write(data []byte) (int, error) {
 	w.watchdog.Reset(w.timeout)
 	return w.stream.Write(data)
 }
-
-func (w watchedStream) CloseWrite() error { return closeWrite(w.stream) }

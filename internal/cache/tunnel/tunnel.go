@@ -65,25 +65,14 @@ func carry(ctx context.Context, client net.Conn, dial Dial) error {
 	requests.Go(func() {
 		// A client that has only finished sending still gets its replies.
 		_, err := io.Copy(server, client)
-		if err != nil || !halfClose(server) {
+		if half, ok := server.(interface{ CloseWrite() error }); err != nil || !ok || half.CloseWrite() != nil {
 			hangUp()
 		}
 	})
-	// A server that has only finished replying still runs the client's quiet writes.
-	// Either side's failure shows to the other as a hang-up.
-	_, err = io.Copy(client, server)
-	if err != nil || !halfClose(client) {
-		hangUp()
-	}
-	requests.Wait()
+	_, err = io.Copy(client, server) // either side's failure shows to the other as a hang-up
 	hangUp()
+	requests.Wait()
 	return refusalIn(err)
-}
-
-// halfClose closes the sending side of conn, and reports whether it could.
-func halfClose(conn net.Conn) bool {
-	half, ok := conn.(interface{ CloseWrite() error })
-	return ok && half.CloseWrite() == nil
 }
 
 // refusalIn finds the server's TLS alert. In TLS 1.3 a client learns only at its

@@ -50,13 +50,6 @@ func TestEachEndSeesTheOtherFinish(t *testing.T) {
 	expect(client, "reply")
 
 	client, server = open(net.Dial("tcp", front.Addr().String())), open(back.Accept())
-	_ = server.CloseWrite()
-	expect(client, "")
-	_, _ = io.WriteString(client, "quiet write")
-	client.Close()
-	expect(server, "quiet write")
-
-	client, server = open(net.Dial("tcp", front.Addr().String())), open(back.Accept())
 	stop()
 	expect(client, "")
 	expect(server, "")

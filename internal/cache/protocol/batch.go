@@ -1,0 +1,107 @@
+package protocol
+
+import "bytes"
+
+// Clients pair replies with requests by their order, and count on no error to a
+// quiet request. One that meets such an error gives up, and takes the replies that
+// follow for the answers to later requests. So the error is held back until the
+// plain request that ends the batch. By then the whole batch has been run, and
+// the client is waiting for exactly one more reply.
+//
+// The error takes the place of that reply. But a client that ends a batch of
+// writes with a no-op does so to collect errors, and reads on until the no-op's
+// own reply.
+
+// maxHeld bounds the errors that are held back. Later ones in the batch are dropped.
+const maxHeld = 16 << 10
+
+// batch is what is known of the quiet requests since the last plain one.
+type batch struct {
+	hasReads bool
+	// held is the error replies, as they would have been sent.
+	held []byte
+	// failure is the cause of the latest failure of the store, in the binary protocol.
+	failure string
+}
+
+// holdError takes back the error that starts at s.out[start].
+func (s *Session) holdError(start int) {
+	if len(s.batch.held) < maxHeld {
+		s.batch.held = append(s.batch.held, s.out[start:]...)
+	}
+	s.out = s.out[:start]
+}
+
+func (s *Session) releaseErrors() {
+	s.out = append(s.out, s.batch.held...)
+	s.batch = batch{}
+}
+
+// endBatch precedes each plain request, and reports whether that is to be run.
+func (s *Session) endBatch(isNoop bool) (run bool) {
+	if len(s.batch.held) == 0 {
+		s.batch.hasReads = false
+		return true
+	}
+	if isNoop && !s.batch.hasReads {
+		s.releaseErrors()
+		return true
+	}
+	return false
+}
+
+// admitPacket reports whether p is to be run. If not, it has been answered.
+func (s *Session) admitPacket(p *packet) bool {
+	if p.action == doQuit {
+		s.releaseErrors()
+	}
+	if p.quiet {
+		s.batch.hasReads = s.batch.hasReads || p.isQuietRead()
+		return true
+	}
+	if s.endBatch(p.action == doNoop) {
+		return true
+	}
+	failure := s.batch.failure
+	s.batch = batch{}
+	if failure == "" {
+		// These are refused writes, as memcached has them. libmemcached ignores
+		// them, and would report one in place of a value as a miss.
+		return true
+	}
+	s.respondText(p, statusInternal, failure)
+	return false
+}
+
+// admitPlainLine reports whether a plain text request is to be run. If not, the
+// session has ended: an error line does not say which request it answers, so a
+// client might otherwise go on waiting for the reply that it replaces.
+func (s *Session) admitPlainLine(isNoop bool) bool {
+	if s.endBatch(isNoop) {
+		return true
+	}
+	s.loseTrack()
+	return false
+}
+
+// quietCommand runs a line that asks to be spared its usual reply.
+func (s *Session) quietCommand(w *words, in []byte, size int) (consumed int) {
+	s.batch.hasReads = s.batch.hasReads || w.is(0, "mg")
+	start := len(s.out)
+	consumed = s.textCommand(w, in, size)
+	switch {
+	case s.lost || !isErrorLine(s.out[start:]):
+	case w.isMeta():
+		s.holdError(start)
+	default:
+		// The line was too malformed for its noreply to be seen.
+		s.out = s.out[:start]
+	}
+	return consumed
+}
+
+// isErrorLine reports whether a text reply starts with an error.
+func isErrorLine(reply []byte) bool {
+	return bytes.HasPrefix(reply, []byte(errUnknown)) ||
+		bytes.HasPrefix(reply, []byte("CLIENT_ERROR")) || bytes.HasPrefix(reply, []byte("SERVER_ERROR"))
+}
