@@ -20,7 +20,7 @@ type batch struct {
 	hasReads bool
 	// held is the error replies, as they would have been sent.
 	held []byte
-	// failure is the cause of the latest failure of the store, in the binary protocol.
+	// failure is the cause of the latest failed read, in the binary protocol.
 	failure string
 }
 
@@ -65,8 +65,8 @@ func (s *Session) admitPacket(p *packet) bool {
 	failure := s.batch.failure
 	s.batch = batch{}
 	if failure == "" {
-		// These are refused writes, as memcached has them. libmemcached ignores
-		// them, and would report one in place of a value as a miss.
+		// Only writes have failed, and their errors are dropped as under noreply.
+		// Sent in place of this reply, one makes libmemcached take a hit for a miss.
 		return true
 	}
 	s.respondText(p, statusInternal, failure)

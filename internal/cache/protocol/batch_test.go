@@ -37,9 +37,13 @@ func TestAFailedQuietReadTakesThePlaceOfTheNoop(t *testing.T) {
 	client.expectStatuses(t, request{opcode: 0x04, key: "a"}.String()+noop, statusOK, statusOK)
 }
 
-func TestAFailedQuietWriteTakesThePlaceOfAPlainReply(t *testing.T) {
-	input := quietSet("a", "x") + binarySet("a", "y", 0) + binaryGet("a")
+func TestAFailedQuietReadTakesThePlaceOfAPlainReply(t *testing.T) {
+	input := quietGet("a") + binarySet("a", "y", 0) + binaryGet("a")
 	tamperedServer(t).connect().expectStatuses(t, input, statusInternal, statusNotFound)
+}
+
+func TestAFailedQuietWriteCostsAPlainRequestNothing(t *testing.T) {
+	tamperedServer(t).connect().expectStatuses(t, quietSet("a", "x")+binarySet("a", "y", 0)+noop, statusOK, statusOK)
 }
 
 func TestRefusedQuietWritesWaitForTheEndOfTheBatch(t *testing.T) {
@@ -47,11 +51,11 @@ func TestRefusedQuietWritesWaitForTheEndOfTheBatch(t *testing.T) {
 		end  string
 		want []status
 	}{
-		"no-op":       {noop, []status{statusTooLarge, statusNotNumber, statusOK}},
-		"quit":        {request{opcode: 0x07}.String(), []status{statusTooLarge, statusNotNumber, statusOK}},
-		"malformed":   {quietGet(longKey), []status{statusTooLarge, statusNotNumber, statusInvalid}},
-		"multi-get":   {quietGet("a") + noop, []status{statusOK, statusOK}},
-		"plain read":  {binaryGet("a") + noop, []status{statusOK, statusOK}},
+		"no-op":      {noop, []status{statusTooLarge, statusNotNumber, statusOK}},
+		"quit":       {request{opcode: 0x07}.String(), []status{statusTooLarge, statusNotNumber, statusOK}},
+		"malformed":  {quietGet(longKey), []status{statusTooLarge, statusNotNumber, statusInvalid}},
+		"multi-get":  {quietGet("a") + noop, []status{statusOK, statusOK}},
+		"plain read": {binaryGet("a") + noop, []status{statusOK, statusOK}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			srv := smallServer(t)

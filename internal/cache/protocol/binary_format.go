@@ -84,7 +84,7 @@ func (s *Session) respondText(p *packet, code status, text string) {
 	start := len(s.out)
 	s.out = append(p.appendHeader(s.out, response{status: code, valueSize: len(text)}), text...)
 	if p.quiet && code.isError() {
-		if code == statusInternal {
+		if p.isQuietRead() {
 			s.batch.failure = text
 		}
 		s.holdError(start)
