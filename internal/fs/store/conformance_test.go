@@ -124,6 +124,28 @@ func TestFolderIgnoresTraps(t *testing.T) {
 	}
 }
 
+func TestFolderHasLostWhatALinkReplaces(t *testing.T) {
+	const object = "packs/ab/one"
+	for _, place := range []string{object, "packs/ab", "packs"} {
+		for _, loop := range []bool{false, true} {
+			s, target := newFolder(t), filepath.Join(t.TempDir(), "moved")
+			must(t, s.Put(t.Context(), object, []byte("x")))
+			link := filepath.Join(string(s), place)
+			must(t, os.Rename(link, target))
+			if loop {
+				target = filepath.Base(link)
+			}
+			must(t, os.Symlink(target, link))
+			if _, err := s.Get(t.Context(), object, 0, make([]byte, 1)); !errors.Is(err, store.ErrMissing) {
+				t.Errorf("with %s a link to %s, Get = %v, want %v", place, target, err, store.ErrMissing)
+			}
+			if got := listing(t, s, "packs"); len(got) != 0 {
+				t.Errorf("with %s a link to %s, the listing = %v, want none", place, target, got)
+			}
+		}
+	}
+}
+
 func TestLocateRefuses(t *testing.T) {
 	for _, location := range []string{"", "gs://bucket", "s3://", "s3://b", "s3://bucket/a/../b", "s3://bucket/a//b"} {
 		if _, err := store.Locate(location); err == nil {

@@ -56,6 +56,17 @@ func syncFolder(open func(string, int, fs.FileMode) (*os.File, error), name stri
 
 func absent(err error) bool { return errors.Is(err, fs.ErrNotExist) || errors.Is(err, unix.ENOTDIR) }
 
+// displaced tells whether a link or a special file has taken the place of a name, or of a
+// folder above it. If that is why a name does not open, the store has lost what was there.
+func displaced(root *os.Root, name string) bool {
+	for ; name != "."; name = path.Dir(name) {
+		if info, err := root.Lstat(name); err == nil {
+			return !info.Mode().IsRegular() && !info.IsDir()
+		}
+	}
+	return false
+}
+
 // Put implements Store.
 func (f Folder) Put(_ context.Context, name string, data []byte) error {
 	return f.within(func(root *os.Root) error {
@@ -108,7 +119,7 @@ func write(file *os.File, data []byte) error {
 func (f Folder) Get(_ context.Context, name string, offset int64, dst []byte) (n int, err error) {
 	err = f.within(func(root *os.Root) error {
 		file, err := root.OpenFile(name, os.O_RDONLY|unix.O_NONBLOCK, 0) // a FIFO must not hang us
-		if absent(err) {
+		if absent(err) || err != nil && displaced(root, name) {
 			return ErrMissing
 		} else if err != nil {
 			return err
@@ -140,7 +151,7 @@ type lister struct {
 
 func (l lister) list(ctx context.Context, name string, depth int) error {
 	folder, err := l.root.OpenFile(name, os.O_RDONLY|unix.O_DIRECTORY, 0)
-	if absent(err) {
+	if absent(err) || err != nil && displaced(l.root, name) {
 		return nil
 	} else if err != nil {
 		return err
