@@ -20,6 +20,8 @@ type Rescue struct {
 	*State
 	found root
 	ref   Ref
+	// keyUnproven means that the folder has a head, but no key to compare the given one with.
+	keyUnproven bool
 	// Current means that the folder knew the store's newest root all along.
 	Current bool
 	// Unreadable names an object that claims to be a newer root, if there is one.
@@ -47,6 +49,7 @@ func BeginRescue(path, keyFile, location string) (*Rescue, error) {
 		return nil, err
 	}
 	s := &State{Dir: dir}
+	r := &Rescue{State: s}
 	switch err = s.readVolume(); {
 	case err == nil && keyFile != "" && s.Key != given.Key:
 		err = fmt.Errorf("%s holds the key of another volume; choose another folder", path)
@@ -58,13 +61,13 @@ func BeginRescue(path, keyFile, location string) (*Rescue, error) {
 		err = errNoKey(path)
 	default:
 		s.Key, s.Location, err = given.Key, given.Location, nil
-		s.readHeadWithoutKey() // a head that is still there holds the store to its version
+		r.keyUnproven = s.readHeadWithoutKey() // a head that is still there holds the store to its version
 	}
 	if err != nil {
 		return nil, errors.Join(err, s.Close())
 	}
 	s.Location = cmp.Or(location, s.Location)
-	return &Rescue{State: s}, nil
+	return r, nil
 }
 
 func errNoKey(path string) error {
@@ -74,6 +77,14 @@ func errNoKey(path string) error {
 // Find picks the store's newest root, and holds it to all that is known: the
 // receipt, unless that is zero, and the folder's own head. It writes nothing.
 func (r *Rescue) Find(ctx context.Context, s store.Store, receipt Receipt) error {
+	err := r.find(ctx, s, receipt)
+	if r.keyUnproven && errors.Is(err, integrity.ErrTampered) {
+		return fmt.Errorf("%w; or the key is another volume's, which this folder cannot tell without its volume.state", err)
+	}
+	return err
+}
+
+func (r *Rescue) find(ctx context.Context, s store.Store, receipt Receipt) error {
 	if receipt != (Receipt{}) && receipt != newReceipt(r.Key, receipt.Version, receipt.writer) {
 		return errors.New("the receipt is mistyped, or is that of another volume")
 	}

@@ -70,6 +70,18 @@ func TestRecoverHeedsAFolderThatLacksOnlyItsKey(t *testing.T) {
 	expect(t, s.open(), "a", []byte("a"))
 }
 
+func TestRecoverSaysThatTheKeyMayBeAnotherVolumes(t *testing.T) {
+	s, other := newSite(t), newSite(t)
+	s.moveKeyAway()
+	other.session("a")
+	other.session("b")
+	from := volume.Source{KeyFile: filepath.Join(other.state, "volume.state")}
+	for _, storeOf := range []*site{s, other} {
+		_, err := repair.Recover(t.Context(), s.state, from, storeOf.wired(), asItIs)
+		expectRefusal(t, err, true, "the key is another volume's")
+	}
+}
+
 // A state folder may be moved to a machine with less memory.
 func TestParityThatIsTooLargeForTheMachineCanBeGivenUp(t *testing.T) {
 	const sizeAt, checksumAt = 36, 48
