@@ -111,7 +111,7 @@ func printFSOutcome(out io.Writer, outcome portal.Outcome, asJSON bool) error {
 			text.line("backlog  %s\nalarms   %d", bytesize.Format(s.Backlog), s.Alarms)
 		}
 		if s.Trash > 0 {
-			text.line("trash    %d objects wait to be deleted", s.Trash)
+			text.line("trash    %d objects wait to be deleted, and take %s", s.Trash, bytesize.Format(s.TrashBytes))
 		}
 		for _, task := range slices.Sorted(maps.Keys(s.Failing)) {
 			text.line("failing  %s: %s", task, s.Failing[task])

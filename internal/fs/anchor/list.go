@@ -91,31 +91,15 @@ func (c *Chain) newestUpTo(ctx context.Context, version uint64) (newest Ref, fou
 	return c.firstAuthentic(ctx, slices.DeleteFunc(refs, func(r Ref) bool { return r.Version > version }))
 }
 
-var errEnough = errors.New("enough roots for now")
-
-// OldRoots returns the names of up to limit roots from before the head, which may be
-// deleted. It fails if the store has lost the head, as one of them may then be all
-// that is left of the volume.
-func (c *Chain) OldRoots(ctx context.Context, limit int) (names []string, err error) {
+// OldRoots visits the names of the roots from before the head. They may be deleted only
+// while the head is Intact, as one of them may otherwise be all that is left of the volume.
+func (c *Chain) OldRoots(ctx context.Context, visit func(name string)) error {
 	listed, head := uint64(0), c.Head()
-	err = c.store.List(ctx, store.RootFolder, "", func(o store.Object) error {
+	return c.store.List(ctx, store.RootFolder, "", func(o store.Object) error {
 		if ref, ok := parseRef(o.Name); ok && ref.Version < head.Version {
-			names = append(names, o.Name)
-		}
-		if len(names) == limit {
-			return errEnough
+			visit(o.Name)
 		}
 		listed++
 		return checkListed(listed, c.Head().Version)
 	})
-	if errors.Is(err, errEnough) {
-		err = nil
-	}
-	if err == nil && len(names) > 0 {
-		err = c.Intact(ctx)
-	}
-	if err != nil {
-		return nil, err
-	}
-	return names, nil
 }

@@ -105,10 +105,13 @@ func TestRefusedDeletionsShow(t *testing.T) {
 			t.Fatal("the log does not tell of the refused deletions")
 		}
 	}
-	expectText(t, s.run(0, "status"), "objects wait to be deleted", "failing  delete: ", "AccessDenied")
+	expectText(t, s.run(0, "status"), "objects wait to be deleted, and take ", "failing  delete: ", "AccessDenied")
 	expectText(t, s.run(1, "gc"), "AccessDenied")
 	if got, pending := metric(t, m, failing), metric(t, m, "pending_deletions"); got != "1" || len(pending) < 2 {
 		t.Errorf("%s = %s and pending_deletions = %s, want 1 and at least 10", failing, got, pending)
+	}
+	if got := metric(t, m, "pending_deletion_bytes"); got == "0" {
+		t.Error("pending_deletion_bytes = 0, want more")
 	}
 	if lines := strings.Count(m.Log(), "AccessDenied"); lines != 1 {
 		t.Errorf("the log tells of the refusal %d times, want once", lines)

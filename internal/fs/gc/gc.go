@@ -7,6 +7,7 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"time"
 
@@ -30,30 +31,44 @@ const (
 	// The background starts when a third of the store, and this much, is garbage.
 	minGarbage = 32 << 20
 	sweepEvery = 24 * time.Hour
-	// sweepRetry is how many commit intervals pass before a sweep that failed is run again.
-	sweepRetry = 120
+	// retryAfter is how many commit intervals pass before a sweep that failed is run again,
+	// or a collection that found the store refusing all deletions.
+	retryAfter = 120
 )
 
-// Run collects all that is worth it. It returns the first damage that it had to pass over.
-func Run(ctx context.Context, f *vfs.FS) (err error) {
-	defer func() {
-		if err == nil { // whatever failed in the background has now been done
-			f.Volume.Note(volume.Collecting, nil)
-		}
-	}()
+var errNoDeletions = errors.New("no deletion succeeds, so collecting would only add objects")
+
+// Run collects all that is worth it. It returns the first damage that it had to pass over,
+// or else why some object could not be deleted.
+func Run(ctx context.Context, f *vfs.FS) error {
+	v := f.Volume
 	if err := f.Reap(ctx); err != nil {
 		return err
 	}
-	if err := f.Volume.Sweep(ctx); err != nil {
+	if err := v.Sweep(ctx); err != nil {
 		return err
 	}
-	return compact(ctx, f, thorough)
+	_ = v.EmptyTrash() // it makes room, and what it cannot delete is tried again below
+	if err := compact(ctx, f, thorough); err != nil {
+		return err
+	}
+	v.Note(volume.Collecting, nil) // whatever failed in the background has now been done
+	refusal := v.EmptyTrash()
+	for round := 0; v.WantsSweep() && round < maxRounds; round++ {
+		if err := v.Sweep(ctx); err != nil {
+			return err
+		}
+		refusal = v.EmptyTrash()
+	}
+	return refusal
 }
 
 // Background collects now and then, until ctx ends.
 func Background(ctx context.Context, f *vfs.FS) {
 	every := f.Volume.Options().CommitEvery
 	nextSweep := time.Now().Add(6 * every)
+	var sweepErr error
+	var restUntil time.Time
 	var stubborn int64 // garbage that the last run could not get
 	for {
 		select {
@@ -66,16 +81,20 @@ func Background(ctx context.Context, f *vfs.FS) {
 		stubborn = min(stubborn, garbage)
 		switch {
 		case f.Volume.Health() != nil:
-		case s.Failing[volume.Deleting] != "": // collecting would only add objects
-		case time.Now().After(nextSweep):
-			err := f.Volume.Sweep(ctx)
-			note(ctx, f, err)
+		case time.Now().After(nextSweep), sweepErr == nil && f.Volume.WantsSweep():
+			sweepErr = f.Volume.Sweep(ctx)
+			note(ctx, f, sweepErr)
 			nextSweep = time.Now().Add(sweepEvery)
-			if err != nil {
-				nextSweep = time.Now().Add(sweepRetry * every)
+			if sweepErr != nil {
+				nextSweep = time.Now().Add(retryAfter * every)
 			}
+		case s.Failing[volume.Deleting] != "" && time.Now().Before(restUntil):
 		case garbage-stubborn > max(minGarbage, s.Stored/3), garbage-stubborn > 1<<20 && !f.Volume.HasRoom(0):
 			err := compact(ctx, f, thrifty)
+			if errors.Is(err, errNoDeletions) { // the task of deleting already shows as failing
+				restUntil = time.Now().Add(retryAfter * every)
+				continue
+			}
 			note(ctx, f, err)
 			if err == nil || errors.Is(err, integrity.ErrTampered) {
 				s = f.Volume.Status()
@@ -118,7 +137,10 @@ func compact(ctx context.Context, f *vfs.FS, liveShare float64) error {
 }
 
 // settle commits twice, as the pack table learns of a commit's own nodes in the next.
+// Those commits leave new roots to delete, which tells a store that refuses all deletions
+// from one that refuses a few. Only the former is a reason to stop.
 func settle(v *volume.Volume) error {
+	deletions := v.Deletions()
 	for range 2 {
 		if err := v.Update(func(*tree.Tx) error { return nil }); err != nil {
 			return err
@@ -127,7 +149,10 @@ func settle(v *volume.Volume) error {
 			return err
 		}
 	}
-	return v.EmptyTrash()
+	if err := v.EmptyTrash(); err != nil && v.Deletions() == deletions {
+		return fmt.Errorf("%w: %w", errNoDeletions, err)
+	}
+	return nil
 }
 
 type candidate struct {

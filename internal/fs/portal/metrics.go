@@ -67,6 +67,7 @@ func volumeMetrics(f *vfs.FS) []prometheus.Collector {
 		gauge("stored_bytes", "Bytes of all packs.", func(s volume.Status) int64 { return s.Stored }),
 		gauge("live_bytes", "Bytes of packs that are in use.", func(s volume.Status) int64 { return s.Live }),
 		gauge("pending_deletions", "Objects that wait to be deleted.", func(s volume.Status) int64 { return int64(s.Trash) }),
+		gauge("pending_deletion_bytes", "Bytes of the objects that wait to be deleted.", func(s volume.Status) int64 { return s.TrashBytes }),
 		gauge("parity_sound", "1 if the volume has parity that can be relied on.", func(s volume.Status) int64 {
 			if s.Parity.State == parity.Sound {
 				return 1

@@ -52,7 +52,8 @@ func auditFigure(last *audit.Report) monitor.Figure {
 
 // tasksFigure leaves the errors out, since they name objects.
 func tasksFigure(s volume.Status) monitor.Figure {
-	figure := monitor.Figure{Label: "Background work", Kind: monitor.Event, Text: "succeeds", Note: fmt.Sprintf("Objects that wait to be deleted: %d.", s.Trash)}
+	figure := monitor.Figure{Label: "Background work", Kind: monitor.Event, Text: "succeeds"}
+	figure.Note = fmt.Sprintf("Objects that wait to be deleted: %d, with %s.", s.Trash, bytesize.Format(s.TrashBytes))
 	if len(s.Failing) > 0 {
 		figure.Text, figure.Bad = "fails", true
 		figure.Note += " See 'cloakroom fs status'."

@@ -139,6 +139,7 @@ func TestSweepSparesPacksThatAreNotCommittedYet(t *testing.T) {
 	put(t, f, "a", noise(1, 100_000))
 	<-uploaded
 	must(t, f.Volume.Sweep(t.Context()))
+	must(t, f.Volume.EmptyTrash())
 	expect(t, s.clone().open(), "a", noise(1, 100_000))
 }
 

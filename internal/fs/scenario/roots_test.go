@@ -156,7 +156,7 @@ func TestSweepSparesOldRootsWhileTheHeadIsLost(t *testing.T) {
 	f := s.open()
 	must(t, f.Volume.EmptyTrash())
 	s.store.Restore(old)
-	err := f.Volume.Sweep(t.Context())
+	err := errors.Join(f.Volume.Sweep(t.Context()), f.Volume.EmptyTrash())
 	if roots := s.namesIn("roots"); !errors.Is(err, integrity.ErrTampered) || len(roots) != 1 {
 		t.Errorf("Sweep = %v and left the roots %v, want tampering and the older root", err, roots)
 	}

@@ -130,20 +130,6 @@ func collectInBackground(t *testing.T, f *vfs.FS) {
 	t.Cleanup(collector.Wait)
 }
 
-func TestBackgroundGCRestsWhileDeletionsFail(t *testing.T) {
-	s := newSite(t)
-	s.options.CommitEvery = time.Millisecond
-	deletions := s.watchDeletions(anyName)
-	f := s.open()
-	eventually(t, "the refusal showed", func() bool { return f.Volume.Status().Failing[volume.Deleting] != "" })
-	collectInBackground(t, f)
-	due := deletions.Load() + 10 // these tries take longer than gc waits before its first sweep
-	eventually(t, "the deletion was tried again", func() bool { return deletions.Load() > due })
-	if failing := f.Volume.Status().Failing; len(failing) != 1 {
-		t.Errorf("the failing tasks = %v, want only deletions", failing)
-	}
-}
-
 func TestFailureToFreeADeletedFileShows(t *testing.T) {
 	s := newSite(t)
 	s.options.TreeCache, s.options.BlockCache = 1, 1

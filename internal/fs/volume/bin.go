@@ -2,59 +2,150 @@ package volume
 
 import (
 	"cmp"
-	"maps"
 	"slices"
 	"sync"
+
+	"github.com/cloakroom/cloakroom/internal/fs/store"
 )
 
-// trashBatch is how many objects share one save of the parity.
+// trashBatch is how many objects share one save of the parity, and one look at the head.
 const trashBatch = 64
 
-// bin holds the names of objects that wait to be deleted, each only once. Goroutines
-// may share it, but only one at a time may drain it. The zero value is empty.
+// tally counts objects and their bytes.
+type tally struct {
+	objects int
+	bytes   int64
+}
+
+func (t *tally) add(size int64) {
+	t.objects++
+	t.bytes += size
+}
+
+// bin holds the names of objects that wait to be deleted, each only once. Past its limit
+// it only counts them, and a sweep has to find them again. Goroutines may share it, but
+// only one at a time may drain it.
 type bin struct {
+	limit int
+
 	mu    sync.Mutex
-	names map[string]struct{}
-	taken int // how many more are being deleted right now
+	sizes map[string]int64
+	bytes int64 // the sum of sizes
+	// Each name is in one of these queues. Refused ones wait apart, so as to hold up no others.
+	untried, refused []string
+	taken            tally // being deleted right now
+	spilled          tally // left out for lack of room
 	// failure is that of the last drain that was allowed to start.
 	failure error
 }
 
-func (b *bin) add(names []string) {
+func newBin(limit int) *bin { return &bin{limit: limit, sizes: map[string]int64{}} }
+
+func (b *bin) add(o store.Object) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	if b.names == nil {
-		b.names = map[string]struct{}{}
+	if _, held := b.sizes[o.Name]; !held && len(b.sizes) >= b.limit {
+		b.spilled.add(o.Size)
+		return
 	}
-	for _, name := range names {
-		b.names[name] = struct{}{}
+	b.enqueue(&b.untried, o)
+}
+
+// enqueue needs the lock. Of two sizes it keeps the larger, as not every caller knows one.
+func (b *bin) enqueue(queue *[]string, o store.Object) {
+	size, held := b.sizes[o.Name]
+	if !held {
+		*queue = append(*queue, o.Name)
+	}
+	b.sizes[o.Name] = max(size, o.Size)
+	b.bytes += b.sizes[o.Name] - size
+}
+
+// recognize tells whether the bin holds an object of a listing, and if so learns its size.
+func (b *bin) recognize(o store.Object) bool {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	_, held := b.sizes[o.Name]
+	if held {
+		b.enqueue(&b.untried, o)
+	}
+	return held
+}
+
+// waiting counts all that waits to be deleted, whether the bin has its name or not.
+func (b *bin) waiting() tally {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return tally{len(b.sizes) + b.taken.objects + b.spilled.objects, b.bytes + b.taken.bytes + b.spilled.bytes}
+}
+
+// wantsSweep tells whether objects were left out, and enough room has come free to list them.
+func (b *bin) wantsSweep() bool {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.spilled.objects > 0 && len(b.sizes)+b.taken.objects <= b.limit/2
+}
+
+// haul is what one sweep has found for a bin.
+type haul struct {
+	bin     *bin
+	room    int
+	sizes   map[string]int64
+	spilled tally // found, but with no room
+	stale   tally // what the bin had left out before, which this sweep counts anew
+}
+
+func (b *bin) beginSweep() *haul {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return &haul{bin: b, room: b.limit - len(b.sizes), sizes: map[string]int64{}, stale: b.spilled}
+}
+
+func (h *haul) full() bool { return len(h.sizes) >= h.room }
+
+func (h *haul) add(o store.Object) {
+	switch {
+	case h.bin.recognize(o):
+	case h.full():
+		h.spilled.add(o.Size)
+	default:
+		h.sizes[o.Name] = o.Size
 	}
 }
 
-func (b *bin) size() int {
+// recount corrects the bin's count of what it has left out. Sweeps of one bin must take turns.
+func (h *haul) recount() {
+	b := h.bin
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	return len(b.names) + b.taken
+	b.spilled.objects += h.spilled.objects - h.stale.objects
+	b.spilled.bytes += h.spilled.bytes - h.stale.bytes
 }
+
+// remover deletes objects, and returns the names of those that stay.
+type remover func(names []string) (kept []string, err error)
 
 // drain hands what the bin holds now to remove, in batches, for as long as goOn allows.
-// Remove returns the names that it could not delete, which stay in the bin. One object
-// that the store refuses does not hold up the others, but a batch that fails as a whole
-// ends the drain. The order is random, so the next drain tries other names.
-func (b *bin) drain(goOn func() bool, remove func(names []string) (kept []string, err error)) error {
+// A batch that fails as a whole ends the drain, and the next drain begins with other names.
+func (b *bin) drain(goOn func() bool, remove remover) error {
 	if !goOn() {
 		return nil
 	}
 	b.mu.Lock()
-	names := slices.Collect(maps.Keys(b.names))
+	untried, refused := len(b.untried), len(b.refused)
 	b.mu.Unlock()
 	var failure error
-	for batch := range slices.Chunk(names, trashBatch) {
-		b.take(batch)
-		kept, err := remove(batch)
-		b.giveBack(kept)
+	for untried+refused > 0 {
+		queue, left := &b.untried, &untried
+		if untried == 0 {
+			queue, left = &b.refused, &refused
+		}
+		names, sizes := b.take(queue, min(*left, trashBatch))
+		*left -= len(names)
+		kept, err := remove(names)
+		b.giveBack(kept, sizes)
 		failure = cmp.Or(failure, err)
-		if len(kept) == len(batch) || !goOn() {
+		if len(kept) == len(names) || !goOn() {
 			break
 		}
 	}
@@ -64,22 +155,28 @@ func (b *bin) drain(goOn func() bool, remove func(names []string) (kept []string
 	return failure
 }
 
-func (b *bin) take(batch []string) {
+func (b *bin) take(queue *[]string, count int) (names []string, sizes map[string]int64) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	for _, name := range batch {
-		delete(b.names, name)
+	names = slices.Clone((*queue)[:count])
+	*queue = (*queue)[count:]
+	sizes = map[string]int64{}
+	for _, name := range names {
+		sizes[name] = b.sizes[name]
+		delete(b.sizes, name)
+		b.taken.add(sizes[name])
 	}
-	b.taken = len(batch)
+	b.bytes -= b.taken.bytes
+	return names, sizes
 }
 
-func (b *bin) giveBack(kept []string) {
+func (b *bin) giveBack(kept []string, sizes map[string]int64) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	for _, name := range kept {
-		b.names[name] = struct{}{}
+		b.enqueue(&b.refused, store.Object{Name: name, Size: sizes[name]})
 	}
-	b.taken = 0
+	b.taken = tally{}
 }
 
 func (b *bin) lastFailure() error {

@@ -2,7 +2,6 @@ package volume
 
 import (
 	"errors"
-	"slices"
 	"time"
 
 	"github.com/cloakroom/cloakroom/internal/fs/anchor"
@@ -126,10 +125,14 @@ func (v *Volume) commit() error {
 	var changes uint64
 	err := v.snapshot(true, func() {
 		snapshot, changes = v.current, v.changes.Load()
-		for _, id := range v.dead {
-			v.packs.Discard(id)
+		for _, p := range v.dead {
+			v.packs.Discard(p.id)
 		}
-		v.doomed, v.dead = slices.Concat(v.doomed, v.dead, v.packs.TakeStrays()), nil
+		v.doomed = append(v.doomed, v.dead...)
+		v.dead = nil
+		for _, id := range v.packs.TakeStrays() {
+			v.doomed = append(v.doomed, deadPack{id: id})
+		}
 	})
 	if err != nil {
 		return err
@@ -143,12 +146,8 @@ func (v *Volume) commit() error {
 	v.mu.Lock()
 	v.committed = snapshot
 	v.mu.Unlock()
-	var names []string
-	for _, id := range v.doomed {
-		names = append(names, pack.Name(id))
-	}
+	v.discard(v.doomed)
 	v.doomed = nil
-	v.discard(names)
 	v.stored.Store(changes)
 	return nil
 }

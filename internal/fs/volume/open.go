@@ -80,8 +80,9 @@ func Open(ctx context.Context, statePath string, o Options) (*Volume, error) {
 		options: o.withDefaults(), state: state, deltas: map[pack.ID]anchor.Usage{},
 		committing: make(chan struct{}, 1), journaling: make(chan struct{}, 1), deleting: make(chan struct{}, 1),
 		trashed: make(chan struct{}, 1), fenced: make(chan struct{}), repairing: make(chan struct{}, 1),
-		stuck: map[pack.ID]bool{}, failures: failures{byTask: map[Task]string{}},
+		sweeping: make(chan struct{}, 1), stuck: map[pack.ID]bool{}, failures: failures{byTask: map[Task]string{}},
 	}
+	v.oldRoots, v.deadPacks = newBin(v.options.TrashNames), newBin(v.options.TrashNames)
 	v.ctx, v.cancel = context.WithCancel(context.WithoutCancel(ctx))
 	defer context.AfterFunc(ctx, v.cancel)()
 	if err := v.open(); err != nil {

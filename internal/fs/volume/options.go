@@ -26,6 +26,8 @@ type Options struct {
 	LocalSync bool
 	// JournalLimit is the size at which Sync waits for the store all the same.
 	JournalLimit int64
+	// TrashNames is how many old roots, and how many unused packs, are remembered by name.
+	TrashNames int
 	// Parity is the size of a new volume's parity. Zero means none.
 	Parity int64
 	// ReadOnly writes neither to the store nor to the state.
@@ -39,6 +41,7 @@ func (o Options) withDefaults() Options {
 	o.Backlog, o.PackSlices = cmp.Or(o.Backlog, 96<<20), cmp.Or(o.PackSlices, 1024)
 	o.Reserve, o.JournalLimit = cmp.Or(o.Reserve, 16<<20), cmp.Or(o.JournalLimit, 256<<20)
 	o.CommitEvery = cmp.Or(o.CommitEvery, 5*time.Second)
+	o.TrashNames = cmp.Or(o.TrashNames, 100_000)
 	if o.OpenStore == nil {
 		o.OpenStore = store.Open
 	}

@@ -7,6 +7,7 @@ import (
 
 	"github.com/cloakroom/cloakroom/internal/fs/pack"
 	"github.com/cloakroom/cloakroom/internal/fs/parity"
+	"github.com/cloakroom/cloakroom/internal/fs/store"
 	"github.com/cloakroom/cloakroom/internal/fs/tree"
 )
 
@@ -34,7 +35,7 @@ func (r Repairer) Done() {
 	v.mu.Lock()
 	v.retainers--
 	for id := range v.stuck {
-		v.deadPacks.add([]string{pack.Name(id)})
+		v.deadPacks.add(store.Object{Name: pack.Name(id)})
 	}
 	v.mu.Unlock()
 	<-v.repairing

@@ -31,8 +31,9 @@ func (v *Volume) replay(snapshot anchor.Snapshot, packs map[pack.ID][]byte) erro
 		return err
 	}
 	v.journaled.Store(v.changes.Add(1))
-	for id := range packs {
-		if err := v.ifStray(id, func() { v.dead = append(v.dead, id) }); err != nil {
+	for id, sealed := range packs {
+		stray := deadPack{id, int64(len(sealed))}
+		if err := v.ifStray(id, func() { v.dead = append(v.dead, stray) }); err != nil {
 			return err
 		}
 	}

@@ -61,6 +61,7 @@ func (v *Volume) fold(tx *tree.Tx, id pack.ID, delta anchor.Usage) error {
 	value, _ := tx.Get(key)
 	before := DecodeUsage(value)
 	after := anchor.Usage{Slices: max(before.Slices, delta.Slices), Live: before.Live + delta.Live}
+	size := int64(after.Slices) * pack.SliceSize
 	switch {
 	case after.Live < 0 && tx.Complete():
 		return fmt.Errorf("the count of live bytes of %s is below zero", pack.Name(id))
@@ -80,7 +81,7 @@ func (v *Volume) fold(tx *tree.Tx, id pack.ID, delta anchor.Usage) error {
 		v.current.Stored += (int64(after.Slices) - int64(before.Slices)) * pack.SliceSize
 		v.current.Live += delta.Live
 		if after.Live == 0 {
-			v.dead = append(v.dead, id)
+			v.dead = append(v.dead, deadPack{id, size})
 		}
 	})
 	return nil

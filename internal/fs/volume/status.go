@@ -28,8 +28,10 @@ type Status struct {
 	Parity  parity.Status `json:"parity"`
 	// Stuck counts the unused packs that were found damaged, and wait for a repair.
 	Stuck int `json:"stuck_packs"`
-	// Trash counts the objects that wait to be deleted. Stored leaves them out.
-	Trash int `json:"pending_deletions"`
+	// Trash counts the objects that wait to be deleted, and TrashBytes their size.
+	// Stored leaves them out.
+	Trash      int   `json:"pending_deletions"`
+	TrashBytes int64 `json:"pending_deletion_bytes"`
 	// Failing has the error of each task whose last run failed.
 	Failing map[Task]string `json:"failing,omitempty"`
 }
@@ -37,11 +39,12 @@ type Status struct {
 // Status does no I/O.
 func (v *Volume) Status() Status {
 	backlog, _ := v.packs.Backlog()
+	roots, packs := v.oldRoots.waiting(), v.deadPacks.waiting()
 	s := Status{
 		Store: v.state.Location, Format: anchor.Format, Version: v.chain.Head().Version, Backlog: backlog,
 		Unreplayed: v.unreplayed, TreeCache: v.tree.Size(), BlockCache: v.Blocks.Size(),
 		Receipt: v.chain.Receipt().String(), Parity: v.parity.Status(),
-		Trash: v.oldRoots.size() + v.deadPacks.size(), Failing: v.failures.list(),
+		Trash: roots.objects + packs.objects, TrashBytes: roots.bytes + packs.bytes, Failing: v.failures.list(),
 	}
 	v.mu.Lock()
 	defer v.mu.Unlock()

@@ -8,60 +8,52 @@ import (
 	"github.com/cloakroom/cloakroom/internal/fs/rows"
 	"github.com/cloakroom/cloakroom/internal/fs/store"
 	"github.com/cloakroom/cloakroom/internal/fs/tree"
-	"github.com/cloakroom/cloakroom/internal/integrity"
 )
 
-const (
-	// maxStrays bounds one sweep.
-	maxStrays = 100_000
-	// maxUnknown is how many more objects a sweep lists than the volume can have packs.
-	// It keeps a store from holding us with a listing that never ends.
-	maxUnknown = 5 * maxStrays
-)
+// maxUnknown is how many more objects a sweep lists than the volume can have packs.
+// It keeps a store from holding us with a listing that never ends.
+const maxUnknown = 500_000
 
 var errEnough = errors.New("enough for one sweep")
 
-// sweepRoots finds the roots that earlier runs did not get to delete. A commit does not
-// see those. It needs the turn for deleting.
+// sweepRoots finds the roots that earlier runs did not get to delete, or that the bin had
+// no room for. A commit does not see those. It needs the turn for deleting.
 func (v *Volume) sweepRoots() error {
-	if v.rootsSwept.Load() || v.oldRoots.size() >= maxStrays {
-		return nil
-	}
-	names, err := v.chain.OldRoots(v.ctx, maxStrays)
-	v.oldRoots.add(names)
-	v.rootsSwept.Store(err == nil && len(names) < maxStrays)
-	err = v.Explain(err)
-	if errors.Is(err, integrity.ErrTampered) {
-		v.Alarm("/", err)
-	}
-	return err
-}
-
-// Sweep deletes the packs and roots that nothing knows of, which crashes leave behind.
-// The commit between listing and deleting proves that no pack is a newer writer's.
-func (v *Volume) Sweep(ctx context.Context) error {
-	var strays []pack.ID
-	listed, mostPacks := int64(0), v.Status().Stored/pack.SliceSize
-	err := v.store.List(ctx, pack.Folder, "", func(o store.Object) error {
-		listed++
-		if listed > mostPacks+maxUnknown || len(strays) == maxStrays {
-			return errEnough
-		}
-		id, ours := pack.ParseName(o.Name)
-		if !ours {
-			return nil
-		}
-		return v.ifStray(id, func() { strays = append(strays, id) })
-	})
-	if err != nil && !errors.Is(err, errEnough) {
+	found := v.oldRoots.beginSweep()
+	err := v.chain.OldRoots(v.ctx, func(name string) { found.add(oldRoot(name)) })
+	v.rootsSwept.Store(err == nil)
+	if err != nil {
 		return err
 	}
-	for _, m := range v.parity.Members() { // the store does not list those that it has lost
-		if len(strays) < maxStrays {
-			if err := v.ifStray(m.ID, func() { strays = append(strays, m.ID) }); err != nil {
-				return err
-			}
-		}
+	for name := range found.sizes {
+		v.oldRoots.add(oldRoot(name))
+	}
+	found.recount()
+	return nil
+}
+
+// WantsSweep tells whether there are unused objects that only a listing can find, and room for them.
+func (v *Volume) WantsSweep() bool {
+	rootsAreDue := !v.rootsSwept.Load() // then EmptyTrash lists them unasked
+	return v.deadPacks.wantsSweep() || v.oldRoots.wantsSweep() && !rootsAreDue
+}
+
+// Sweep puts in the trash the packs that nothing knows of, which crashes and refused
+// deletions leave behind, and has the next EmptyTrash look for such roots. The commit
+// between listing and deleting proves that no pack is a newer writer's.
+func (v *Volume) Sweep(ctx context.Context) error {
+	defer take(v.sweeping)()
+	found := v.deadPacks.beginSweep()
+	if err := v.listStrays(ctx, found); err != nil {
+		return err
+	}
+	if err := v.addLostStrays(found); err != nil {
+		return err
+	}
+	var strays []deadPack
+	for name, size := range found.sizes {
+		id, _ := pack.ParseName(name)
+		strays = append(strays, deadPack{id, size})
 	}
 	if len(strays) > 0 {
 		err := v.Update(func(tx *tree.Tx) error {
@@ -72,11 +64,43 @@ func (v *Volume) Sweep(ctx context.Context) error {
 			return err
 		}
 	}
-	if err := v.Commit(); err != nil {
-		return err
-	}
+	defer found.recount() // if this commit fails, a later one brings the strays to the bin
 	v.rootsSwept.Store(false)
-	return v.EmptyTrash()
+	return v.Commit()
+}
+
+func (v *Volume) listStrays(ctx context.Context, found *haul) error {
+	listed, mostPacks := int64(0), v.Status().Stored/pack.SliceSize
+	err := v.store.List(ctx, pack.Folder, "", func(o store.Object) error {
+		listed++
+		if listed > mostPacks+maxUnknown {
+			return errEnough
+		}
+		id, ours := pack.ParseName(o.Name)
+		if !ours {
+			return nil
+		}
+		o.Size = min(max(o.Size, 0), pack.MaxSlices*pack.SliceSize) // the store may claim any size
+		return v.ifStray(id, func() { found.add(o) })
+	})
+	if errors.Is(err, errEnough) {
+		return nil
+	}
+	return err
+}
+
+// addLostStrays asks the parity, as the store does not list the packs that it has lost.
+func (v *Volume) addLostStrays(found *haul) error {
+	for _, m := range v.parity.Members() {
+		if found.full() {
+			break
+		}
+		o := store.Object{Name: pack.Name(m.ID), Size: int64(m.Slices) * pack.SliceSize}
+		if err := v.ifStray(m.ID, func() { found.add(o) }); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // ifStray calls found, under the tree's lock, if the volume does not know the pack.

@@ -2,26 +2,50 @@ package volume
 
 import (
 	"cmp"
+	"errors"
 	"slices"
 	"sync"
 	"time"
+
+	"github.com/cloakroom/cloakroom/internal/fs/pack"
+	"github.com/cloakroom/cloakroom/internal/fs/store"
+	"github.com/cloakroom/cloakroom/internal/integrity"
 )
 
 // The trash is what commits have left behind: old roots, and packs that nothing uses.
 // A check, an audit or a repair may still read those packs, so it holds their deletion
 // back. Nobody reads an old root, so roots go meanwhile.
+//
+// After a rollback, the trash is all that is left of the volume. So nothing is deleted
+// unless the store has just been seen to have the head.
 
 const (
 	parallelDeletes = 16
 	trashAtClose    = 10 * time.Second
 	// longestBackoff is the most commit intervals that pass between tries of failing deletions.
 	longestBackoff = 12
+	// commitVouchesFor is how long a commit's sight of the head saves another look at it.
+	commitVouchesFor = time.Second
 )
 
+// deadPack is a pack that nothing uses. Its size is zero if it is not known.
+type deadPack struct {
+	id   pack.ID
+	size int64
+}
+
+// oldRoot counts a root as one slice, which is the size of nearly all.
+func oldRoot(name string) store.Object { return store.Object{Name: name, Size: pack.SliceSize} }
+
 // discard has the roots deleted that the last commit replaced, and packs that it does not use.
-func (v *Volume) discard(packs []string) {
-	v.oldRoots.add(v.chain.TakeObsolete())
-	v.deadPacks.add(packs)
+func (v *Volume) discard(packs []deadPack) {
+	for _, name := range v.chain.TakeObsolete() {
+		v.oldRoots.add(oldRoot(name))
+	}
+	for _, p := range packs {
+		v.deadPacks.add(store.Object{Name: pack.Name(p.id), Size: p.size})
+	}
+	v.headSeen.Store(new(time.Now()))
 	select {
 	case v.trashed <- struct{}{}:
 	default:
@@ -29,15 +53,61 @@ func (v *Volume) discard(packs []string) {
 }
 
 // EmptyTrash deletes what commits have left behind, but no pack while someone retains them.
-func (v *Volume) EmptyTrash() error {
+func (v *Volume) EmptyTrash() error { return v.emptyTrash(false) }
+
+func (v *Volume) emptyTrash(afterCommit bool) error {
 	defer take(v.deleting)()
-	sweepErr := v.sweepRoots()
-	rootsErr := v.oldRoots.drain(v.mayDeleteRoots, v.deleteAll)
-	packsErr := v.deadPacks.drain(v.mayDeletePacks, v.deletePacks)
+	seen := v.headSeen.Swap(nil)
+	var sweepErr error
+	if !v.rootsSwept.Load() || v.oldRoots.wantsSweep() {
+		sweepErr = v.sweepRoots()
+		afterCommit = false // the listing may be of a store that was rolled back since
+	}
+	var vouchedUntil time.Time
+	if afterCommit && seen != nil {
+		vouchedUntil = seen.Add(commitVouchesFor)
+	}
+	rootsErr := v.oldRoots.drain(v.mayDeleteRoots, v.ifHeadIsSafe(vouchedUntil, v.deleteAll))
+	packsErr := v.deadPacks.drain(v.mayDeletePacks, v.ifHeadIsSafe(vouchedUntil, v.deletePacks))
 	// A drain that was held back has not shown that its last failure is over.
 	v.Note(Deleting, cmp.Or(v.oldRoots.lastFailure(), v.deadPacks.lastFailure(), sweepErr))
 	return cmp.Or(rootsErr, packsErr, sweepErr)
 }
+
+// ifHeadIsSafe lets remove have a batch only while the store has the head, and it is ours.
+func (v *Volume) ifHeadIsSafe(vouchedUntil time.Time, remove remover) remover {
+	return func(names []string) ([]string, error) {
+		err := v.distrust()
+		if err == nil && time.Now().After(vouchedUntil) {
+			err = v.verifyHead()
+		}
+		if err != nil {
+			return names, err
+		}
+		return remove(names)
+	}
+}
+
+// distrust returns the fence, or the tampering that made the last commit fail.
+func (v *Volume) distrust() error {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	if errors.Is(v.failure, integrity.ErrTampered) {
+		return v.failure
+	}
+	return v.fence
+}
+
+func (v *Volume) verifyHead() error {
+	err := v.Explain(v.chain.Intact(v.ctx))
+	if errors.Is(err, integrity.ErrTampered) {
+		v.Alarm("/", err)
+	}
+	return err
+}
+
+// Deletions counts the objects that were deleted since the volume was opened.
+func (v *Volume) Deletions() uint64 { return v.deletions.Load() }
 
 func (v *Volume) mayDeleteRoots() bool { return !v.hurried.Load() }
 
@@ -55,7 +125,8 @@ func (v *Volume) deletePacks(names []string) (kept []string, err error) {
 	return v.deleteAll(free)
 }
 
-// deleteAll returns the names that stay. It tries no more once a whole group has failed.
+// deleteAll returns the names that stay, those that it has not tried first. It tries no
+// more once a whole group has failed.
 func (v *Volume) deleteAll(names []string) (kept []string, failure error) {
 	for len(names) > 0 {
 		group := names[:min(len(names), parallelDeletes)]
@@ -69,13 +140,15 @@ func (v *Volume) deleteAll(names []string) (kept []string, failure error) {
 		for i, err := range errs {
 			if err != nil {
 				kept, failure = append(kept, group[i]), err
+			} else {
+				v.deletions.Add(1)
 			}
 		}
 		if !slices.Contains(errs, nil) {
 			break
 		}
 	}
-	return append(kept, names...), failure
+	return slices.Concat(names, kept), failure
 }
 
 // Replenish puts the store's reserve back, unless uploads need the room.
@@ -96,10 +169,12 @@ func (v *Volume) emptyTrashRegularly() {
 	defer ticker.Stop()
 	backoff, ticksToWait := 0, 0
 	for {
+		afterCommit := false
 		select {
 		case <-v.ctx.Done():
 			return
 		case <-v.trashed:
+			afterCommit = true
 		case <-ticker.C:
 			ticksToWait--
 			_ = v.Replenish() // it notes its failure
@@ -107,7 +182,7 @@ func (v *Volume) emptyTrashRegularly() {
 		if ticksToWait > 0 {
 			continue
 		}
-		if v.EmptyTrash() == nil {
+		if v.emptyTrash(afterCommit) == nil {
 			backoff = 0
 		} else {
 			backoff = min(max(2*backoff, 1), longestBackoff)

@@ -9,6 +9,7 @@ import (
 	"errors"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/cloakroom/cloakroom/internal/fs/anchor"
 	"github.com/cloakroom/cloakroom/internal/fs/journal"
@@ -45,7 +46,7 @@ type Volume struct {
 	// The tree's lock guards these.
 	current anchor.Snapshot // the last one taken
 	deltas  map[pack.ID]anchor.Usage
-	dead    []pack.ID // as of current
+	dead    []deadPack // as of current
 	closed  bool
 
 	// Counts of changes: made, in the store, and in the journal.
@@ -54,14 +55,16 @@ type Volume struct {
 	// room is how much more may be written before the disk is asked again.
 	room atomic.Int64
 
-	// One commit, one journal write and one round of deletions run at a time.
+	// One commit, one journal write, one sweep and one round of deletions run at a time.
 	// Only those who want the same wait for them.
-	committing, journaling, deleting, repairing chan struct{}
-	doomed                                      []pack.ID // trash once a commit succeeds
+	committing, journaling, sweeping, deleting, repairing chan struct{}
+	doomed                                                []deadPack // trash once a commit succeeds
 
-	oldRoots, deadPacks bin
-	rootsSwept          atomic.Bool // oldRoots has been given those of earlier runs
-	hurried             atomic.Bool // Close has waited long enough for deletions
+	oldRoots, deadPacks *bin
+	deletions           atomic.Uint64
+	headSeen            atomic.Pointer[time.Time] // by a commit since the last round of deletions
+	rootsSwept          atomic.Bool               // oldRoots has been given those of earlier runs
+	hurried             atomic.Bool               // Close has waited long enough for deletions
 
 	failures failures
 
