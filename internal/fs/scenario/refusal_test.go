@@ -19,6 +19,8 @@ func (s *site) pileUp(commits int) *vfs.FS {
 	s.t.Helper()
 	s.watchDeletions(anyName)
 	f := s.open()
+	// From then on the background backs off, so that no drain of its own races with the test.
+	eventually(s.t, "the refusal showed", func() bool { return f.Volume.Status().Failing[volume.Deleting] != "" })
 	commitOften(s.t, f, commits)
 	if err := f.Volume.EmptyTrash(); !errors.Is(err, errDenied) {
 		s.t.Fatalf("EmptyTrash = %v, want a refusal", err)
