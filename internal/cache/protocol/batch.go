@@ -18,7 +18,8 @@ const maxHeld = 16 << 10
 // batch is what is known of the quiet requests since the last plain one.
 type batch struct {
 	hasReads bool
-	// held is the error replies, as they would have been sent.
+	// held is the error replies, as they would have been sent. In the binary protocol it
+	// has only those to writes, and outlasts a batch that cannot report them.
 	held []byte
 	// failure is the cause of the latest failed read, in the binary protocol.
 	failure string
@@ -37,51 +38,48 @@ func (s *Session) releaseErrors() {
 	s.batch = batch{}
 }
 
-// endBatch precedes each plain request, and reports whether that is to be run.
-func (s *Session) endBatch(isNoop bool) (run bool) {
-	if len(s.batch.held) == 0 {
-		s.batch.hasReads = false
-		return true
-	}
-	if isNoop && !s.batch.hasReads {
-		s.releaseErrors()
-		return true
-	}
-	return false
-}
-
 // admitPacket reports whether p is to be run. If not, it has been answered.
 func (s *Session) admitPacket(p *packet) bool {
-	if p.action == doQuit {
-		s.releaseErrors()
-	}
-	if p.quiet {
+	if p.quiet && p.action != doQuit {
 		s.batch.hasReads = s.batch.hasReads || p.isQuietRead()
 		return true
 	}
-	if s.endBatch(p.action == doNoop) {
-		return true
+	ended := s.batch
+	s.batch.hasReads, s.batch.failure = false, ""
+	switch {
+	case p.action == doQuit:
+		if ended.failure != "" {
+			s.respondText(p, statusInternal, ended.failure)
+		}
+		s.releaseErrors()
+	case ended.failure != "" && p.action == doNoop:
+		// Dalli gives up at the header, and would take a body for the start of its next reply.
+		s.respondText(p, statusInternal, "")
+		return false
+	case ended.failure != "":
+		s.respondText(p, statusInternal, ended.failure)
+		return false
+	case p.action == doNoop && !ended.hasReads:
+		// Before any other reply, the error to a write makes libmemcached take a hit for a miss.
+		s.releaseErrors()
 	}
-	failure := s.batch.failure
-	s.batch = batch{}
-	if failure == "" {
-		// Only writes have failed, and their errors are dropped as under noreply.
-		// Sent in place of this reply, one makes libmemcached take a hit for a miss.
-		return true
-	}
-	s.respondText(p, statusInternal, failure)
-	return false
+	return true
 }
 
 // admitPlainLine reports whether a plain text request is to be run. If not, the
 // session has ended: an error line does not say which request it answers, so a
 // client might otherwise go on waiting for the reply that it replaces.
 func (s *Session) admitPlainLine(isNoop bool) bool {
-	if s.endBatch(isNoop) {
-		return true
+	switch {
+	case len(s.batch.held) == 0:
+		s.batch.hasReads = false
+	case isNoop && !s.batch.hasReads:
+		s.releaseErrors()
+	default:
+		s.loseTrack()
+		return false
 	}
-	s.loseTrack()
-	return false
+	return true
 }
 
 // quietCommand runs a line that asks to be spared its usual reply.

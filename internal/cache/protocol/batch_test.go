@@ -31,8 +31,8 @@ func TestAFailedQuietReadTakesThePlaceOfTheNoop(t *testing.T) {
 	client := tamperedServer(t).connect()
 	client.expectStatuses(t, quietGet("a")+quietSet("a", "x"))
 	answers := client.expectStatuses(t, quietGet("a")+noop, statusOK, statusInternal)
-	if last := answers[1]; last.opcode != 0x0a || last.body != "integrity check failed" {
-		t.Errorf("the batch ends with opcode %#x and %q, want the no-op's and the cause", last.opcode, last.body)
+	if last := answers[1]; last.opcode != 0x0a || last.body != "" {
+		t.Errorf("the batch ends with opcode %#x and %q, want the no-op's and no body", last.opcode, last.body)
 	}
 	client.expectStatuses(t, request{opcode: 0x04, key: "a"}.String()+noop, statusOK, statusOK)
 }
@@ -42,8 +42,12 @@ func TestAFailedQuietReadTakesThePlaceOfAPlainReply(t *testing.T) {
 	tamperedServer(t).connect().expectStatuses(t, input, statusInternal, statusNotFound)
 }
 
+func TestAFailedQuietReadIsReportedAtQuit(t *testing.T) {
+	tamperedServer(t).connect().expectStatuses(t, quietGet("a")+request{opcode: 0x07}.String(), statusInternal, statusOK)
+}
+
 func TestAFailedQuietWriteCostsAPlainRequestNothing(t *testing.T) {
-	tamperedServer(t).connect().expectStatuses(t, quietSet("a", "x")+binarySet("a", "y", 0)+noop, statusOK, statusOK)
+	tamperedServer(t).connect().expectStatuses(t, quietSet("a", "x")+binarySet("a", "y", 0)+noop, statusOK, statusInternal, statusOK)
 }
 
 func TestRefusedQuietWritesWaitForTheEndOfTheBatch(t *testing.T) {
@@ -54,8 +58,8 @@ func TestRefusedQuietWritesWaitForTheEndOfTheBatch(t *testing.T) {
 		"no-op":      {noop, []status{statusTooLarge, statusNotNumber, statusOK}},
 		"quit":       {request{opcode: 0x07}.String(), []status{statusTooLarge, statusNotNumber, statusOK}},
 		"malformed":  {quietGet(longKey), []status{statusTooLarge, statusNotNumber, statusInvalid}},
-		"multi-get":  {quietGet("a") + noop, []status{statusOK, statusOK}},
-		"plain read": {binaryGet("a") + noop, []status{statusOK, statusOK}},
+		"multi-get":  {quietGet("a") + noop + noop, []status{statusOK, statusOK, statusTooLarge, statusNotNumber, statusOK}},
+		"plain read": {binaryGet("a") + noop, []status{statusOK, statusTooLarge, statusNotNumber, statusOK}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			srv := smallServer(t)

@@ -34,6 +34,11 @@ func (s status) isError() bool {
 	return s != statusOK && s != statusNotFound && s != statusExists && s != statusNotStored
 }
 
+// endsSession is true for the answers to a packet that is malformed, or comes before the login.
+func (s status) endsSession() bool {
+	return s == statusInvalid || s == statusUnknown || s == statusForbidden
+}
+
 var statusTexts = [...]string{
 	statusNotFound:  "Not found",
 	statusExists:    "Data exists for key.",
@@ -83,10 +88,11 @@ func (s *Session) succeed(p *packet, cas uint64) {
 func (s *Session) respondText(p *packet, code status, text string) {
 	start := len(s.out)
 	s.out = append(p.appendHeader(s.out, response{status: code, valueSize: len(text)}), text...)
-	if p.quiet && code.isError() {
-		if p.isQuietRead() {
-			s.batch.failure = text
-		}
+	switch {
+	case !p.quiet || !code.isError():
+	case p.isQuietRead() && !code.endsSession():
+		s.batch.failure, s.out = text, s.out[:start]
+	default:
 		s.holdError(start)
 	}
 }

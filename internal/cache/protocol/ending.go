@@ -53,7 +53,12 @@ func sizeFromTheEnd(line []byte, withCAS bool) []byte {
 	if withCAS {
 		last--
 	}
-	return fields[max(last, 0)]
+	// With a word missing, the last number would be the expiry time.
+	const sizePlace = 4
+	if last < sizePlace {
+		return nil
+	}
+	return fields[last]
 }
 
 // loseTrack ends the session once the replies so far are sent. Nothing more is run,
@@ -62,11 +67,3 @@ func (s *Session) loseTrack() {
 	s.releaseErrors()
 	s.hungUp, s.lost = true, true
 }
-
-// Abandon tells the session that its client has gone without taking its replies.
-// The caller goes on to the end of the input, and gets no more replies.
-//
-// The writes that are left then only remove their keys. To drop one would leave an
-// old value where the client may count on a new one. To run it could overwrite what
-// the client has since written on another connection.
-func (s *Session) Abandon() { s.abandoned = true }

@@ -1,7 +1,6 @@
 package protocol
 
 import (
-	"fmt"
 	"strings"
 	"testing"
 )
@@ -34,7 +33,6 @@ func TestAMalformedLineCostsOnlyItself(t *testing.T) {
 		"key with a blank":    {"add b c 0 0 5", errFormat},
 		"key with two blanks": {"set b c d 0 0 5", errUnknown},
 		"key of many words":   {"set" + strings.Repeat(" b", maxWords) + " 0 0 5", errUnknown},
-		"empty key":           {"set  0 0 5", errUnknown},
 		"bad flags":           {"set b -1 0 5", errFormat},
 		"cas with a blank":    {"cas b c 0 0 5 77", errFormat},
 	} {
@@ -52,6 +50,8 @@ func TestNothingFollowsAValueWhoseEndIsUnknown(t *testing.T) {
 	for name, c := range map[string]struct{ input, want string }{
 		"bad key and wrong size": {"set b c 0 0 4|" + command + "|", errFormat + "|"},
 		"bad key and no size":    {"set b c 0 0 x|" + command + "|", errFormat + "|"},
+		"no size":                {"set b 0 3600|" + command + "|", errUnknown + "|"},
+		"no size and noreply":    {"set b 0 3600 noreply|" + command + "|", ""},
 		"key with a blank in ms": {"ms b c 5 q|" + command + "|", errFormat + "|"},
 		"size beyond 31 bits":    {"set b 0 0 3000000000|" + command + "|", errFormat + "|"},
 		"bad data chunk":         {"set b 0 0 1|xyz" + command + "|", errDataChunk + "|"},
@@ -88,25 +88,4 @@ func TestStrangersStayInStep(t *testing.T) {
 		client.expectEnd(t)
 	}
 	srv.connect().expect(t, "set b 0 0 10 noreply|ann sesame|mn|", "MN|")
-}
-
-func TestAnAbandonedSessionOnlyRemovesKeys(t *testing.T) {
-	for name, input := range map[string]string{
-		"text":   crlf("set a 0 0 1|1|append b 0 0 1 noreply|1|incr c 1|delete d|add e 0 0 1|1|get e|"),
-		"meta":   crlf("ms a 1|1|ms b 1 q MA|1|ma c|md d|ms e 1 ME|1|mg e v|"),
-		"binary": binarySet("a", "1", 0) + request{opcode: 0x19, key: "b", value: "1"}.String() + binaryIncrement(0x05, "c") + request{opcode: 0x04, key: "d"}.String(),
-	} {
-		t.Run(name, func(t *testing.T) {
-			srv := smallServer(t)
-			witness, client := srv.connect(), srv.connect()
-			for _, key := range "abcde" {
-				witness.expect(t, fmt.Sprintf("ms %c 1|2|", key), "HD|")
-			}
-			client.session.Abandon()
-			if got := client.send(input); got != "" {
-				t.Fatalf("got %s, want no reply", brief(got))
-			}
-			witness.expect(t, "get a b c d e|", "VALUE e 0 1|2|END|")
-		})
-	}
 }

@@ -74,13 +74,13 @@ func TestTamperingInBinary(t *testing.T) {
 		t.Run(fmt.Sprintf("opcode %#x", r.opcode), func(t *testing.T) {
 			srv := tamperedServer(t)
 			r.key = "a"
-			want := []status{statusInternal, statusOK}
+			want, body := []status{statusInternal, statusOK}, "integrity check failed"
 			if operations[r.opcode].isQuietRead() {
-				want = want[:1]
+				want, body = want[:1], ""
 			}
 			answers := srv.connect().expectStatuses(t, r.String()+noop, want...)
-			if answers[0].body != "integrity check failed" {
-				t.Fatalf("the body is %q", answers[0].body)
+			if answers[0].body != body {
+				t.Fatalf("the body is %q, want %q", answers[0].body, body)
 			}
 			expectAlarmAndRecovery(t, srv)
 		})

@@ -92,9 +92,6 @@ func (s *Session) delete(key []byte, condition verb.Condition) error {
 }
 
 func (s *Session) write(key []byte, w *verb.Write) (cas uint64, err error) {
-	if s.abandoned {
-		return 0, s.giveUpWrite(key, w.Mode)
-	}
 	cas, err = verb.Store(s.store, key, w, s.scratch())
 	result := outcomeOf(err)
 	if result == noSpace {
@@ -109,14 +106,6 @@ func (s *Session) write(key []byte, w *verb.Write) (cas uint64, err error) {
 		}
 	}
 	return cas, err
-}
-
-// giveUpWrite stands in for a write of an abandoned session.
-func (s *Session) giveUpWrite(key []byte, mode verb.Mode) error {
-	if mode == verb.Add {
-		return verb.ErrNotStored // it replaces nothing, and the key may be another client's lock
-	}
-	return verb.Abandon(s.store, key, verb.ErrNotStored)
 }
 
 func (s *Session) fits(key []byte, valueSize int64, flags uint32) bool {
@@ -134,9 +123,6 @@ func (s *Session) refuseOversized(key []byte, dropOld bool) error {
 }
 
 func (s *Session) count(key []byte, step *verb.Step) (verb.Counter, error) {
-	if s.abandoned {
-		return verb.Counter{}, verb.Abandon(s.store, key, verb.ErrNotStored)
-	}
 	result, err := verb.Count(s.store, key, step, s.scratch())
 	switch {
 	case result.Created:

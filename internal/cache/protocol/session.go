@@ -39,8 +39,8 @@ type Session struct {
 	batch     batch
 	doubt     doubt
 	hungUp    bool
-	// lost and abandoned are set by loseTrack and Abandon.
-	lost, abandoned bool
+	// lost is set by loseTrack.
+	lost bool
 	// anonymous means that the session has yet to authenticate.
 	anonymous bool
 	refusals  int
@@ -82,9 +82,6 @@ func (s *Session) Process(in, out []byte) (consumed int, replies []byte, next Ne
 			n = s.timedStep(in[consumed:])
 		}
 		consumed += n
-		if s.abandoned {
-			s.out = s.out[:before]
-		}
 		s.counts[bytesRead] += uint64(n)
 		s.counts[bytesWritten] += uint64(len(s.out) - before)
 		if n == 0 {

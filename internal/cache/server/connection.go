@@ -56,21 +56,16 @@ func (c *connection) process(sharedInput, out []byte) (_ []byte, open bool) {
 // answer does one write, of what was left over or else of the new replies. It
 // returns the event to wait for.
 func (c *connection) answer(replies []byte) (awaits uint32, open bool) {
-	var writable bool
 	if len(c.unsent) > 0 {
-		c.unsent, writable = send(c.fd, c.unsent)
+		c.unsent, open = send(c.fd, c.unsent)
 	} else {
-		replies, writable = send(c.fd, replies)
+		replies, open = send(c.fd, replies)
 		c.unsent = slices.Clone(replies)
 	}
-	if !writable {
-		c.unsent = nil
-		c.session.Abandon()
-	}
 	if len(c.unsent) > 0 || c.next == protocol.Drain {
-		return unix.EPOLLOUT, true
+		return unix.EPOLLOUT, open
 	}
-	return unix.EPOLLIN, c.next != protocol.Hangup
+	return unix.EPOLLIN, open && c.next != protocol.Hangup
 }
 
 // receive returns all unconsumed input, and whether it is in the connection's own buffer.

@@ -65,20 +65,19 @@ func TestLingeringEndsInAReset(t *testing.T) {
 }
 
 // The server is held up by a reply that the client never takes, and so finds the
-// client gone before it has read the writes.
-func TestWritesOfAClientThatHasGoneLeaveNoOlderValue(t *testing.T) {
+// client gone before it has read the rest. Meanwhile another client has taken the lock.
+func TestNothingMoreIsRunForAClientThatHasGone(t *testing.T) {
 	for name, over := range map[string]transport{"loop": overUnix, "stream": overUnixStream} {
 		t.Run(name, func(t *testing.T) {
 			f := start(t, over)
 			gone, next := f.dial(), f.dial()
 			gone.Set("large", numbered(0, 1_000_000))
-			gone.Set("a", "0")
 			gone.Expect("get large large|", "VALUE large 0 1000000|")
-			gone.Send("set a 0 0 1 noreply|1|set b 0 0 1|1|")
-			next.Set("b", "2")
+			gone.Send("delete lock|flush_all|")
+			next.Set("lock", "2")
 			gone.Close()
 			f.awaitConnections(t, 1)
-			next.Expect("mg a v|mg b v|", "EN|EN|")
+			next.Expect("mg lock v|", "VA 1|2|")
 		})
 	}
 }

@@ -22,14 +22,14 @@ const (
 )
 
 // Drive serves a session over a blocking stream, until either side hangs up or
-// reading fails. It closes neither.
+// the stream fails. It closes neither.
 func Drive(stream io.ReadWriter, session *protocol.Session) error {
 	_, err := drive(stream, session)
 	return err
 }
 
 // drive also returns the last thing that the session asked for.
-func drive(stream io.ReadWriter, session *protocol.Session) (next protocol.Next, sendErr error) {
+func drive(stream io.ReadWriter, session *protocol.Session) (next protocol.Next, _ error) {
 	buffer := make([]byte, streamBufferSize)
 	var in, out []byte
 	for next == protocol.NeedInput || next == protocol.Drain {
@@ -44,7 +44,7 @@ func drive(stream io.ReadWriter, session *protocol.Session) (next protocol.Next,
 			}
 			n, err := io.ReadAtLeast(stream, in[len(in):cap(in)], 1)
 			if errors.Is(err, io.EOF) {
-				return next, sendErr
+				return next, nil
 			} else if err != nil {
 				return next, err
 			}
@@ -54,12 +54,12 @@ func drive(stream io.ReadWriter, session *protocol.Session) (next protocol.Next,
 		consumed, out, next = session.Process(in, out[:0])
 		in = in[consumed:]
 		if len(out) > 0 {
-			if _, sendErr = stream.Write(out); sendErr != nil {
-				session.Abandon()
+			if _, err := stream.Write(out); err != nil {
+				return next, err
 			}
 		}
 	}
-	return next, sendErr
+	return next, nil
 }
 
 func (s *Server) serveStream(ctx context.Context, conn net.Conn, session *protocol.Session) {
