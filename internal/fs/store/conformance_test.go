@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"slices"
+	"strings"
 	"syscall"
 	"testing"
 
@@ -143,6 +144,28 @@ func TestFolderHasLostWhatALinkReplaces(t *testing.T) {
 				t.Errorf("with %s a link to %s, the listing = %v, want none", place, target, got)
 			}
 		}
+	}
+}
+
+func TestFolderNamesWhatIsInAnObjectsWay(t *testing.T) {
+	const object = "packs/ab/one"
+	link := func(place string) error { return os.Symlink(t.TempDir(), place) }
+	file := func(place string) error { return os.WriteFile(place, nil, 0o600) }
+	folder := func(place string) error { return os.Mkdir(place, 0o700) }
+	for _, c := range []struct {
+		place  string
+		create func(string) error
+	}{{"packs", link}, {"packs/ab", link}, {"packs/ab", file}, {object, folder}} {
+		s := newFolder(t)
+		place := filepath.Join(string(s), c.place)
+		must(t, os.MkdirAll(filepath.Dir(place), 0o700))
+		must(t, c.create(place))
+		err := s.Put(t.Context(), object, []byte("x"))
+		if want := "move " + place + " out of the store"; err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("Put = %v, want %q", err, want)
+		}
+		must(t, os.Remove(place))
+		must(t, s.Put(t.Context(), object, []byte("x")))
 	}
 }
 

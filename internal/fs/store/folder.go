@@ -71,7 +71,7 @@ func displaced(root *os.Root, name string) bool {
 func (f Folder) Put(_ context.Context, name string, data []byte) error {
 	return f.within(func(root *os.Root) error {
 		if err := root.MkdirAll(path.Dir(name), 0o700); err != nil {
-			return err
+			return f.explainObstacle(root, name, err)
 		}
 		part := name + partSuffix
 		_ = root.Remove(part) // if it stays, O_EXCL says so
@@ -87,7 +87,7 @@ func (f Folder) Put(_ context.Context, name string, data []byte) error {
 		}
 		if err != nil {
 			_ = root.Remove(part) // gc takes what stays
-			return err
+			return f.explainObstacle(root, name, err)
 		}
 		// Any folder on the way may be new, and made by a Put that is still running.
 		for name != "." && err == nil {
@@ -96,6 +96,25 @@ func (f Folder) Put(_ context.Context, name string, data []byte) error {
 		}
 		return err
 	})
+}
+
+// explainObstacle adds to a failure of Put what stands in the object's way, if anything does.
+// That is not ours to delete: it may hold the only copy of something.
+func (f Folder) explainObstacle(root *os.Root, object string, failure error) error {
+	for name := object; name != "."; name = path.Dir(name) {
+		info, err := root.Lstat(name)
+		if err != nil {
+			continue
+		}
+		place := path.Join(string(f), name)
+		if name == object && info.IsDir() {
+			return fmt.Errorf("a folder is in an object's place; move %s out of the store, and try again (%w)", place, failure)
+		}
+		if name != object && !info.IsDir() {
+			return fmt.Errorf("a link or a file is in a folder's place; move %s out of the store, and try again (%w)", place, failure)
+		}
+	}
+	return failure
 }
 
 // write takes a large object past the page cache, if the disk allows. It is synced
