@@ -15,8 +15,8 @@ import (
 // ErrFenced means that a copy of the state folder has taken the volume over.
 var ErrFenced = errors.New("another writer has used this volume")
 
-// Chain adds roots. Head, Intact, OldRoots and Overtaken may be called at any time,
-// the other methods by one goroutine at a time.
+// Chain adds roots. ExplainLoss, Head, Intact, OldRoots and Overtaken may be called at
+// any time, the other methods by one goroutine at a time.
 type Chain struct {
 	// BeforePut, if set, must make the Copies durable. It runs before a new root is put.
 	BeforePut func([]Copy) error
@@ -114,7 +114,7 @@ func (c *Chain) settle(ctx context.Context) error {
 	// The head is deleted only after its successor counts, so this is a rollback or a loss.
 	if c.head.Version > 0 && !slices.Contains(refs, c.head) {
 		_ = c.store.Delete(ctx, ours.Name()) // or the next mount would take it for a crash's
-		return c.explainLoss(ctx, &pack.DamageError{Object: c.head.Name(), Cause: pack.Missing})
+		return c.ExplainLoss(ctx, c.head, &pack.DamageError{Object: c.head.Name(), Cause: pack.Missing})
 	}
 	if err := c.state.save(ours, []string{c.writer}); err != nil {
 		return err

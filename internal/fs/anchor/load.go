@@ -49,7 +49,7 @@ func Load(ctx context.Context, s store.Store, state *State) (*Chain, Snapshot, e
 		if fence := c.Overtaken(ctx); errors.Is(fence, ErrFenced) { // since the listing
 			err = fence
 		} else if !slices.Contains(refs, known.Root) {
-			err = c.explainLoss(ctx, err)
+			err = c.ExplainLoss(ctx, c.head, err)
 		}
 	}
 	c.startAt(known.Root, r)
@@ -60,15 +60,15 @@ func (c *Chain) startAt(ref Ref, r root) {
 	c.head, c.headSealed, c.lineage, c.Parity = ref, r.sealed, r.lineage(), r.Parity
 }
 
-// explainLoss tells a rollback from a plain loss of the head.
-func (c *Chain) explainLoss(ctx context.Context, loss error) error {
-	other, found, err := c.newestUpTo(ctx, c.head.Version)
+// ExplainLoss tells a rollback from a plain loss of the head.
+func (c *Chain) ExplainLoss(ctx context.Context, head Ref, loss error) error {
+	other, found, err := c.newestUpTo(ctx, head.Version)
 	switch {
 	case err != nil:
-		return fmt.Errorf("%w: it is the root of version %d (and looking for others failed: %w)", loss, c.head.Version, err)
+		return fmt.Errorf("%w: it is the root of version %d (and looking for others failed: %w)", loss, head.Version, err)
 	case found:
 		return fmt.Errorf("%w: the store was rolled back: it has version %d (%s), but the state folder knows of version %d (%s)",
-			integrity.ErrTampered, other.Version, other.ID, c.head.Version, c.head.ID)
+			integrity.ErrTampered, other.Version, other.ID, head.Version, head.ID)
 	}
-	return fmt.Errorf("%w: it is the root of version %d, and the store has no other", loss, c.head.Version)
+	return fmt.Errorf("%w: it is the root of version %d, and the store has no other", loss, head.Version)
 }

@@ -32,11 +32,11 @@ const (
 	minGarbage = 32 << 20
 	sweepEvery = 24 * time.Hour
 	// retryAfter is how many commit intervals pass before a sweep that failed is run again,
-	// or a collection that found the store refusing all deletions.
+	// or a collection that found the store refusing to delete packs.
 	retryAfter = 120
 )
 
-var errNoDeletions = errors.New("no deletion succeeds, so collecting would only add objects")
+var errNoDeletions = errors.New("no deletion of a pack succeeds, so collecting would only add objects")
 
 // Run collects all that is worth it. It returns the first damage that it had to pass over,
 // or else why some object could not be deleted.
@@ -49,7 +49,8 @@ func Run(ctx context.Context, f *vfs.FS) error {
 		return err
 	}
 	_ = v.EmptyTrash() // it makes room, and what it cannot delete is tried again below
-	if err := compact(ctx, f, thorough); err != nil {
+	tryAll := func() error { return v.TryAllTrash(ctx) }
+	if err := compact(ctx, f, thorough, tryAll); err != nil {
 		return err
 	}
 	v.Note(volume.Collecting, nil) // whatever failed in the background has now been done
@@ -58,7 +59,7 @@ func Run(ctx context.Context, f *vfs.FS) error {
 		if err := v.Sweep(ctx); err != nil {
 			return err
 		}
-		refusal = v.EmptyTrash()
+		refusal = tryAll()
 	}
 	return refusal
 }
@@ -90,7 +91,7 @@ func Background(ctx context.Context, f *vfs.FS) {
 			}
 		case s.Failing[volume.Deleting] != "" && time.Now().Before(restUntil):
 		case garbage-stubborn > max(minGarbage, s.Stored/3), garbage-stubborn > 1<<20 && !f.Volume.HasRoom(0):
-			err := compact(ctx, f, thrifty)
+			err := compact(ctx, f, thrifty, f.Volume.EmptyTrash)
 			if errors.Is(err, errNoDeletions) { // the task of deleting already shows as failing
 				restUntil = time.Now().Add(retryAfter * every)
 				continue
@@ -110,11 +111,11 @@ func note(ctx context.Context, f *vfs.FS, err error) {
 	}
 }
 
-func compact(ctx context.Context, f *vfs.FS, liveShare float64) error {
+func compact(ctx context.Context, f *vfs.FS, liveShare float64, emptyTrash func() error) error {
 	m := &mover{fs: f}
 	for more, round := true, 0; more && round < maxRounds; round++ {
 		var err error
-		if err = settle(f.Volume); err != nil {
+		if err = settle(f.Volume, emptyTrash); err != nil {
 			return err
 		}
 		if m.victims, more, err = choose(f.Volume, liveShare); err != nil {
@@ -127,7 +128,7 @@ func compact(ctx context.Context, f *vfs.FS, liveShare float64) error {
 			return err
 		}
 	}
-	if err := settle(f.Volume); err != nil {
+	if err := settle(f.Volume, emptyTrash); err != nil {
 		return err
 	}
 	if err := f.Volume.Replenish(); !errors.Is(err, store.ErrFull) {
@@ -138,8 +139,9 @@ func compact(ctx context.Context, f *vfs.FS, liveShare float64) error {
 
 // settle commits twice, as the pack table learns of a commit's own nodes in the next.
 // Those commits leave new roots to delete, which tells a store that refuses all deletions
-// from one that refuses a few. Only the former is a reason to stop.
-func settle(v *volume.Volume) error {
+// from one that refuses a few. The former is a reason to stop, and so is one that deletes
+// only roots, as packs hold the space.
+func settle(v *volume.Volume, emptyTrash func() error) error {
 	deletions := v.Deletions()
 	for range 2 {
 		if err := v.Update(func(*tree.Tx) error { return nil }); err != nil {
@@ -149,7 +151,7 @@ func settle(v *volume.Volume) error {
 			return err
 		}
 	}
-	if err := v.EmptyTrash(); err != nil && v.Deletions() == deletions {
+	if err := emptyTrash(); err != nil && (v.Deletions() == deletions || v.RefusesPacks()) {
 		return fmt.Errorf("%w: %w", errNoDeletions, err)
 	}
 	return nil

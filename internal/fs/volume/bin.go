@@ -31,24 +31,30 @@ type bin struct {
 	mu    sync.Mutex
 	sizes map[string]int64
 	bytes int64 // the sum of sizes
-	// Each name is in one of these queues. Refused ones wait apart, so as to hold up no others.
-	untried, refused []string
-	taken            tally // being deleted right now
-	spilled          tally // left out for lack of room
+	// Each name is in one of these queues. Those that were refused wait apart, so as to hold up
+	// no others, and so do those that a sweep found, which an earlier run may have been refused.
+	fresh, old []string
+	taken      tally // being deleted right now
+	spilled    tally // left out for lack of room
 	// failure is that of the last drain that was allowed to start.
 	failure error
+	// stalled means that a whole batch of fresh names has stayed, and none has gone since.
+	stalled bool
 }
 
 func newBin(limit int) *bin { return &bin{limit: limit, sizes: map[string]int64{}} }
 
-func (b *bin) add(o store.Object) {
+func (b *bin) add(o store.Object)      { b.addTo(&b.fresh, o) }
+func (b *bin) addSwept(o store.Object) { b.addTo(&b.old, o) }
+
+func (b *bin) addTo(queue *[]string, o store.Object) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if _, held := b.sizes[o.Name]; !held && len(b.sizes) >= b.limit {
 		b.spilled.add(o.Size)
 		return
 	}
-	b.enqueue(&b.untried, o)
+	b.enqueue(queue, o)
 }
 
 // enqueue needs the lock. Of two sizes it keeps the larger, as not every caller knows one.
@@ -67,7 +73,7 @@ func (b *bin) recognize(o store.Object) bool {
 	defer b.mu.Unlock()
 	_, held := b.sizes[o.Name]
 	if held {
-		b.enqueue(&b.untried, o)
+		b.enqueue(&b.old, o)
 	}
 	return held
 }
@@ -126,26 +132,29 @@ func (h *haul) recount() {
 type remover func(names []string) (kept []string, err error)
 
 // drain hands what the bin holds now to remove, in batches, for as long as goOn allows.
-// A batch that fails as a whole ends the drain, and the next drain begins with other names.
-func (b *bin) drain(goOn func() bool, remove remover) error {
+// Unless every name is to be tried, a batch that fails as a whole ends the drain, and the
+// next drain begins with other names.
+func (b *bin) drain(goOn func() bool, everyName bool, remove remover) error {
 	if !goOn() {
 		return nil
 	}
 	b.mu.Lock()
-	untried, refused := len(b.untried), len(b.refused)
+	fresh, old := len(b.fresh), len(b.old)
 	b.mu.Unlock()
 	var failure error
-	for untried+refused > 0 {
-		queue, left := &b.untried, &untried
-		if untried == 0 {
-			queue, left = &b.refused, &refused
+	for fresh+old > 0 {
+		queue, left := &b.fresh, &fresh
+		if fresh == 0 {
+			queue, left = &b.old, &old
 		}
 		names, sizes := b.take(queue, min(*left, trashBatch))
 		*left -= len(names)
 		kept, err := remove(names)
 		b.giveBack(kept, sizes)
 		failure = cmp.Or(failure, err)
-		if len(kept) == len(names) || !goOn() {
+		allStay := len(kept) == len(names)
+		b.noteBatch(queue, allStay)
+		if allStay && !everyName || !goOn() {
 			break
 		}
 	}
@@ -174,9 +183,21 @@ func (b *bin) giveBack(kept []string, sizes map[string]int64) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	for _, name := range kept {
-		b.enqueue(&b.refused, store.Object{Name: name, Size: sizes[name]})
+		b.enqueue(&b.old, store.Object{Name: name, Size: sizes[name]})
 	}
 	b.taken = tally{}
+}
+
+func (b *bin) noteBatch(queue *[]string, allStay bool) {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	b.stalled = allStay && (b.stalled || queue == &b.fresh)
+}
+
+func (b *bin) isStalled() bool {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.stalled
 }
 
 func (b *bin) lastFailure() error {

@@ -32,7 +32,7 @@ func (v *Volume) replay(snapshot anchor.Snapshot, packs map[pack.ID][]byte) erro
 	}
 	v.journaled.Store(v.changes.Add(1))
 	for id, sealed := range packs {
-		stray := deadPack{id, int64(len(sealed))}
+		stray := deadPack{id: id, size: int64(len(sealed))}
 		if err := v.ifStray(id, func() { v.dead = append(v.dead, stray) }); err != nil {
 			return err
 		}

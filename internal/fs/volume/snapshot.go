@@ -81,7 +81,7 @@ func (v *Volume) fold(tx *tree.Tx, id pack.ID, delta anchor.Usage) error {
 		v.current.Stored += (int64(after.Slices) - int64(before.Slices)) * pack.SliceSize
 		v.current.Live += delta.Live
 		if after.Live == 0 {
-			v.dead = append(v.dead, deadPack{id, size})
+			v.dead = append(v.dead, deadPack{id: id, size: size})
 		}
 	})
 	return nil

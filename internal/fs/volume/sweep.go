@@ -26,7 +26,7 @@ func (v *Volume) sweepRoots() error {
 		return err
 	}
 	for name := range found.sizes {
-		v.oldRoots.add(oldRoot(name))
+		v.oldRoots.addSwept(oldRoot(name))
 	}
 	found.recount()
 	return nil
@@ -53,7 +53,7 @@ func (v *Volume) Sweep(ctx context.Context) error {
 	var strays []deadPack
 	for name, size := range found.sizes {
 		id, _ := pack.ParseName(name)
-		strays = append(strays, deadPack{id, size})
+		strays = append(strays, deadPack{id: id, size: size, swept: true})
 	}
 	if len(strays) > 0 {
 		err := v.Update(func(tx *tree.Tx) error {

@@ -2,11 +2,13 @@ package volume
 
 import (
 	"cmp"
+	"context"
 	"errors"
 	"slices"
 	"sync"
 	"time"
 
+	"github.com/cloakroom/cloakroom/internal/fs/anchor"
 	"github.com/cloakroom/cloakroom/internal/fs/pack"
 	"github.com/cloakroom/cloakroom/internal/fs/store"
 	"github.com/cloakroom/cloakroom/internal/integrity"
@@ -30,8 +32,9 @@ const (
 
 // deadPack is a pack that nothing uses. Its size is zero if it is not known.
 type deadPack struct {
-	id   pack.ID
-	size int64
+	id    pack.ID
+	size  int64
+	swept bool // found by a sweep, and not left by a commit
 }
 
 // oldRoot counts a root as one slice, which is the size of nearly all.
@@ -43,7 +46,12 @@ func (v *Volume) discard(packs []deadPack) {
 		v.oldRoots.add(oldRoot(name))
 	}
 	for _, p := range packs {
-		v.deadPacks.add(store.Object{Name: pack.Name(p.id), Size: p.size})
+		o := store.Object{Name: pack.Name(p.id), Size: p.size}
+		if p.swept {
+			v.deadPacks.addSwept(o)
+		} else {
+			v.deadPacks.add(o)
+		}
 	}
 	v.headSeen.Store(new(time.Now()))
 	select {
@@ -53,39 +61,57 @@ func (v *Volume) discard(packs []deadPack) {
 }
 
 // EmptyTrash deletes what commits have left behind, but no pack while someone retains them.
-func (v *Volume) EmptyTrash() error { return v.emptyTrash(false) }
+// It gives up at a run of refusals.
+func (v *Volume) EmptyTrash() error { return v.emptyTrash(v.ctx, round{}) }
 
-func (v *Volume) emptyTrash(afterCommit bool) error {
+// TryAllTrash is like EmptyTrash, but tries every object until ctx ends, however many are refused.
+func (v *Volume) TryAllTrash(ctx context.Context) error {
+	err := v.emptyTrash(ctx, round{everyName: true})
+	return cmp.Or(ctx.Err(), err)
+}
+
+// round is one pass over the trash.
+type round struct {
+	afterCommit, everyName bool
+	vouchedUntil           time.Time
+	// doubt is why the head is not known to be safe. It holds for the rest of the round.
+	doubt error
+}
+
+func (v *Volume) emptyTrash(ctx context.Context, r round) error {
 	defer take(v.deleting)()
 	seen := v.headSeen.Swap(nil)
 	var sweepErr error
 	if !v.rootsSwept.Load() || v.oldRoots.wantsSweep() {
 		sweepErr = v.sweepRoots()
-		afterCommit = false // the listing may be of a store that was rolled back since
+		r.afterCommit = false // the listing may be of a store that was rolled back since
 	}
-	var vouchedUntil time.Time
-	if afterCommit && seen != nil {
-		vouchedUntil = seen.Add(commitVouchesFor)
+	if r.afterCommit && seen != nil {
+		r.vouchedUntil = seen.Add(commitVouchesFor)
 	}
-	rootsErr := v.oldRoots.drain(v.mayDeleteRoots, v.ifHeadIsSafe(vouchedUntil, v.deleteAll))
-	packsErr := v.deadPacks.drain(v.mayDeletePacks, v.ifHeadIsSafe(vouchedUntil, v.deletePacks))
+	drain := func(b *bin, allowed func() bool, remove func([]string, bool) ([]string, error)) error {
+		goOn := func() bool { return ctx.Err() == nil && allowed() }
+		return b.drain(goOn, r.everyName, func(names []string) ([]string, error) {
+			if err := v.doubtHead(&r); err != nil {
+				return names, err
+			}
+			return remove(names, r.everyName)
+		})
+	}
+	rootsErr := drain(v.oldRoots, v.mayDeleteRoots, v.deleteAll)
+	packsErr := drain(v.deadPacks, v.mayDeletePacks, v.deletePacks)
 	// A drain that was held back has not shown that its last failure is over.
 	v.Note(Deleting, cmp.Or(v.oldRoots.lastFailure(), v.deadPacks.lastFailure(), sweepErr))
 	return cmp.Or(rootsErr, packsErr, sweepErr)
 }
 
-// ifHeadIsSafe lets remove have a batch only while the store has the head, and it is ours.
-func (v *Volume) ifHeadIsSafe(vouchedUntil time.Time, remove remover) remover {
-	return func(names []string) ([]string, error) {
-		err := v.distrust()
-		if err == nil && time.Now().After(vouchedUntil) {
-			err = v.verifyHead()
-		}
-		if err != nil {
-			return names, err
-		}
-		return remove(names)
+// doubtHead returns nil only while the store has the head, and it is ours.
+func (v *Volume) doubtHead(r *round) error {
+	r.doubt = cmp.Or(r.doubt, v.distrust())
+	if r.doubt == nil && time.Now().After(r.vouchedUntil) {
+		r.doubt = v.verifyHead()
 	}
+	return r.doubt
 }
 
 // distrust returns the fence, or the tampering that made the last commit fail.
@@ -98,9 +124,21 @@ func (v *Volume) distrust() error {
 	return v.fence
 }
 
+// verifyHead raises one alarm for a loss, however often it is retried.
 func (v *Volume) verifyHead() error {
 	err := v.Explain(v.chain.Intact(v.ctx))
-	if errors.Is(err, integrity.ErrTampered) {
+	if err == nil {
+		v.lostHead = anchor.Ref{}
+	}
+	if !errors.Is(err, integrity.ErrTampered) {
+		return err
+	}
+	head := v.chain.Head()
+	if damage, ok := errors.AsType[*pack.DamageError](err); ok && damage.Cause == pack.Missing {
+		err = v.chain.ExplainLoss(v.ctx, head, err)
+	}
+	if v.lostHead != head {
+		v.lostHead = head
 		v.Alarm("/", err)
 	}
 	return err
@@ -108,6 +146,10 @@ func (v *Volume) verifyHead() error {
 
 // Deletions counts the objects that were deleted since the volume was opened.
 func (v *Volume) Deletions() uint64 { return v.deletions.Load() }
+
+// RefusesPacks tells whether the store has refused the packs that fell out of use last, and
+// has deleted none since.
+func (v *Volume) RefusesPacks() bool { return v.deadPacks.isStalled() }
 
 func (v *Volume) mayDeleteRoots() bool { return !v.hurried.Load() }
 
@@ -117,17 +159,17 @@ func (v *Volume) mayDeletePacks() bool {
 	return v.retainers == 0 && !v.hurried.Load()
 }
 
-func (v *Volume) deletePacks(names []string) (kept []string, err error) {
+func (v *Volume) deletePacks(names []string, everyName bool) (kept []string, err error) {
 	free, err := v.releaseFromParity(names)
 	if err != nil {
 		return names, err
 	}
-	return v.deleteAll(free)
+	return v.deleteAll(free, everyName)
 }
 
-// deleteAll returns the names that stay, those that it has not tried first. It tries no
-// more once a whole group has failed.
-func (v *Volume) deleteAll(names []string) (kept []string, failure error) {
+// deleteAll returns the names that stay, those that it has not tried first. Unless every
+// name is to be tried, it stops once a whole group has failed.
+func (v *Volume) deleteAll(names []string, everyName bool) (kept []string, failure error) {
 	for len(names) > 0 {
 		group := names[:min(len(names), parallelDeletes)]
 		names = names[len(group):]
@@ -144,7 +186,7 @@ func (v *Volume) deleteAll(names []string) (kept []string, failure error) {
 				v.deletions.Add(1)
 			}
 		}
-		if !slices.Contains(errs, nil) {
+		if !everyName && !slices.Contains(errs, nil) {
 			break
 		}
 	}
@@ -182,7 +224,7 @@ func (v *Volume) emptyTrashRegularly() {
 		if ticksToWait > 0 {
 			continue
 		}
-		if v.emptyTrash(afterCommit) == nil {
+		if v.emptyTrash(v.ctx, round{afterCommit: afterCommit}) == nil {
 			backoff = 0
 		} else {
 			backoff = min(max(2*backoff, 1), longestBackoff)

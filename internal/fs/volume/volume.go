@@ -62,6 +62,7 @@ type Volume struct {
 
 	oldRoots, deadPacks *bin
 	deletions           atomic.Uint64
+	lostHead            anchor.Ref                // has raised its alarm; the turn for deleting guards it
 	headSeen            atomic.Pointer[time.Time] // by a commit since the last round of deletions
 	rootsSwept          atomic.Bool               // oldRoots has been given those of earlier runs
 	hurried             atomic.Bool               // Close has waited long enough for deletions
