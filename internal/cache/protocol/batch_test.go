@@ -50,22 +50,6 @@ func TestAFailedQuietWriteCostsAPlainRequestNothing(t *testing.T) {
 	tamperedServer(t).connect().expectStatuses(t, quietSet("a", "x")+binarySet("a", "y", 0)+noop, statusOK, statusInternal, statusOK)
 }
 
-func TestAQuietWriteThatIsTooLargeLeavesNoOldValue(t *testing.T) {
-	large := strings.Repeat("x", smallItemLimit)
-	for name, c := range map[string]struct {
-		write request
-		want  status
-	}{
-		"replace": {request{opcode: 0x13, extras: be64(0), key: "a", value: large}, statusNotFound},
-		"append":  {request{opcode: 0x19, key: "a", value: large}, statusNotFound},
-		"add":     {request{opcode: 0x12, extras: be64(0), key: "a", value: large}, statusOK},
-	} {
-		t.Run(name, func(t *testing.T) {
-			smallServer(t).connect().expectStatuses(t, binarySet("a", "old", 0)+c.write.String()+binaryGet("a"), statusOK, c.want)
-		})
-	}
-}
-
 func TestRefusedQuietWritesWaitForTheEndOfTheBatch(t *testing.T) {
 	for name, c := range map[string]struct {
 		end  string

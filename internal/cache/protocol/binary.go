@@ -129,9 +129,7 @@ func (s *Session) binaryWrite(p *packet, in []byte, valueStart int) (consumed in
 		}
 	}
 	if !s.fits(p.key, p.valueSize, write.Flags) {
-		// The error to a quiet write may come late, and meanwhile its client counts on the new value.
-		dropOld := p.mode == verb.Set || p.quiet && p.mode != verb.Add && p.cas == 0
-		s.conclude(p, 0, s.refuseOversized(p.key, dropOld))
+		s.conclude(p, 0, s.refuseOversized(p.key, p.mode == verb.Set))
 		s.skip = p.valueSize
 		return valueStart
 	}
