@@ -27,9 +27,11 @@ var queries = []string{
 	`SELECT salary + 7654321 FROM staff WHERE id <> 7654321 -- secret`,
 	`SELECT id FROM ` + hostileTable + ` WHERE id = 7654321`,
 	`SELECT random() AS ` + strings.Repeat("wide", 60),
+	// This runs, but is no template: the grammar takes no parameter behind a type's name.
+	`SELECT id AS secret FROM staff WHERE name = text 'a'`,
 }
 
-// mistaken has a string in the wrong quotes.
+// mistaken has a string in the wrong quotes. It fails, so home never hears of it.
 const mistaken = `SELECT id FROM staff WHERE name = "secret"`
 
 func testSQL(t *testing.T, b *browser) {
@@ -76,7 +78,7 @@ func testSQL(t *testing.T, b *browser) {
 	live := []string{"Healthy", `Hit ratio [1-9]\S*% [1-9]\S*% overall`, `Cacheable statements [1-9]\d*/s`, `Trusted memory [1-9]\S* MiB`}
 	listed := []string{
 		regexp.QuoteMeta(`FROM "` + hostile + `\u202e" WHERE id = $1 Hit ratio `), regexp.QuoteMeta(hostile) + `\S*\.id \(prefixes\): which parameters`,
-		`SELECT salary \+ \? FROM staff WHERE id <> \?`, "Not cached: it calls random", `WHERE \? = \? Not cached: PostgreSQL does not take it`,
+		`SELECT salary \+ \? FROM staff WHERE id <> \?`, "Not cached: it calls random", `WHERE \? = \? \$1 Not cached: PostgreSQL does not take it`,
 	}
 	toOne, toThree := traffic(allInOne), traffic(apart)
 	both := func() { toOne(); toThree() }
