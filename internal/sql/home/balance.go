@@ -16,8 +16,9 @@ const (
 	// come back for a moment whenever it has faded, which keeps the figures fresh.
 	leastSample = 16
 	// missWeight favours lookups. A miss also keeps a client waiting, and a cache
-	// that was emptied by a wrong verdict is slow to fill again.
-	missWeight = 4
+	// that was emptied by a wrong verdict is slow to fill again. And three quarters
+	// of a lookup's time go to locking and inspecting its table, not to reading rows.
+	missWeight = 16
 	// resultsPerGroup is a guess, since home never learns what an edge holds.
 	resultsPerGroup = 16
 	// tagsPerRead take about as many bytes as a small miss. freeTags are too few to matter.

@@ -21,7 +21,7 @@ func TestLookupsPayIfTheySaveMoreThanTheyCost(t *testing.T) {
 		{plan.SavesNothing, 1000, time.Millisecond, time.Second, false},
 		{plan.SavesMany, 2, time.Millisecond, time.Millisecond, false},
 		{plan.SavesMany, 2, time.Millisecond, 100 * time.Millisecond, true},
-		{plan.SavesOne, 1000, 10 * time.Millisecond, time.Millisecond, false},
+		{plan.SavesOne, 1000, 2 * missWeight * time.Millisecond, time.Millisecond, false},
 	} {
 		var b balance
 		now := time.Now()
